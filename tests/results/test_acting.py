@@ -130,7 +130,7 @@ def test_the_command_streams_warns_and_guards_its_inputs(cli, tmp_path):
         (lambda text: text[:200], "not JSON"),
         (lambda text: "[" * 100_000, "not JSON"),
         (lambda text: '{"gain": 1}', "not a saved policy"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4"),
         (lambda text: text.replace('"gain": 0.12', '"gain": NaN', 1), "gain must be a finite number"),
         (lambda text: text.replace('"column": "plan"', '"column": "plum"'), "'plum'"),
     ],

@@ -1,6 +1,7 @@
 """What a release saved opens for ever and acts alike. `release-0.2.0/` holds files, and actions, that it wrote."""
 
 import json
+import pickle
 from pathlib import Path
 
 import pandas as pd
@@ -21,7 +22,7 @@ def test_a_released_policy_acts_as_it_did_and_saves_again(kind, tmp_path):
     old = us.Policy.load(RELEASED / f"{kind}.json")
     old.save(tmp_path / "again.json")
     again = us.Policy.load(tmp_path / "again.json")
-    assert again == old and json.loads((tmp_path / "again.json").read_text())["version"] == 2
+    assert again == old and json.loads((tmp_path / "again.json").read_text())["version"] == 3
     acted = again.apply(people)
     assert list(acted.action) == list(expected[kind]) and acted.action.nunique() == 2
     assert list(acted.value) == pytest.approx(list(expected[f"{kind}_value"]), abs=1e-6, nan_ok=True)
@@ -79,3 +80,13 @@ def test_a_file_of_version_2_with_all_its_evidence_opens_whole(tmp_path):
     policy.save(tmp_path / "again.json")
     stored, again = (json.loads(x.read_text()) for x in (path, tmp_path / "again.json"))
     assert stored["ensemble"]["price"] > 0 and stored["evidence"].items() <= again["evidence"].items()
+
+
+@pytest.mark.parametrize("kind", ["tree", "flexible"])
+def test_a_learner_that_release_0_3_0_pickled_still_predicts(kind):
+    folder = RELEASED.parent / "release-0.3.0"
+    expected = pd.read_csv(folder / "predictions.csv")
+    learner = pickle.loads((folder / f"{kind}.pickle").read_bytes())
+    assert list(learner.predict(expected[["a", "g"]])) == list(expected[kind])
+    assert learner.effect(expected[["a", "g"]]) == pytest.approx(expected[f"{kind}_effect"])
+    assert learner.policy_.to_dict()["verdict"] == "pays" and "it pays" in learner.policy_.report()

@@ -49,7 +49,7 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
 
     def __init__(
         self,
-        worth: float | str = 1.0,
+        worth: float | str | Mapping[Any, float | str] = 1.0,
         cost: float | str | Mapping[Any, float | str] = 0.0,
         *,
         control: Any = 0,

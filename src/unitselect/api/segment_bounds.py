@@ -138,7 +138,7 @@ def _without_a_graph(objective: object) -> Goal:
         raise ObjectiveError(
             f"a worth or cost such as {objective.columns[0]} needs a graph (--graph) that has it, or else `target`"
         )
-    if objective.success is None or not objective.arms:
+    if objective.success is None or not objective.arms or isinstance(objective.worth, tuple):
         return objective
     worth, cost = float(objective.worth), float(objective.costs[0])
     return benefit(

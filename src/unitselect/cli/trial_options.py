@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _GOAL, DESIGN = "Objective", "Design of the study"
 Worth = Annotated[
-    str | None, option("--worth", "W", _GOAL, "The worth of a success or of one unit: a number or a column.")
+    str | None,
+    option("--worth", "W", _GOAL, "Of a success or one unit: a number, a column, or `none=100,discount=80`."),
 ]
 Cost = Annotated[
     str | None,
@@ -56,18 +57,17 @@ class TrialGoal:
         from unitselect.objective.benefit import checked_payoffs
         from unitselect.objective.profit import profit
 
-        if (self.benefit is None) == (self.worth is None) or (self.benefit and self.cost):
+        if self.benefit is not None and (self.worth is not None or self.cost):
             raise OptionError("give either --worth, with --cost if treating costs anything, or --benefit")
         column, arms = self._arms()
         control = control_state(self.control, column)
-        if self.worth is None:
-            payoffs = checked_payoffs(self.benefit or "")
+        if self.benefit is not None:
+            payoffs = checked_payoffs(self.benefit)
             return benefit((column, arms), control, outcome=parse_assignment(self.outcome), payoffs=payoffs)
         outcome = parse_assignment(self.outcome) if "=" in self.outcome else self.outcome.strip()
         treatment = column if arms is None else (column, arms)
-        return profit(
-            treatment, control, outcome=outcome, worth=_amount(self.worth), cost=by_arm(self.cost or "0")
-        )
+        worth = by_arm("1" if self.worth is None else self.worth)
+        return profit(treatment, control, outcome=outcome, worth=worth, cost=by_arm(self.cost or "0"))
 
     def _arms(self) -> tuple[str, list[str] | None]:
         from unitselect.objective import parse_assignment, parse_names
@@ -140,7 +140,12 @@ def by_arm(text: str) -> "Amount | dict[str, Amount]":
 
     if "=" not in text:
         return _amount(text)
-    return {arm: _amount(amount) for arm, amount in map(parse_assignment, parse_names(text))}
+    # The control may be a blank, whose quotes the shell has taken.
+    pairs = [parse_assignment(f'""{x}' if x.startswith("=") else x) for x in parse_names(text)]
+    amounts = {arm: _amount(amount) for arm, amount in pairs}
+    if len(amounts) < len(pairs):
+        raise OptionError(f"{text} names an arm twice")
+    return amounts
 
 
 def _amount(text: str) -> "Amount":

@@ -191,7 +191,8 @@ def _stated_success(goal: Goal, column: Column) -> object | None:
 def _resolved(goal: Goal, actions: Sequence[str], success: str | tuple[str, ...] | None) -> Goal:
     control, *arms = actions
     if isinstance(goal, Profit):
-        return replace(goal.with_arms(arms, cells.LabelFinder(arms).named), control=control, success=success)
+        goal = goal.with_arms(arms, cells.LabelFinder(arms).named)
+        return replace(goal.with_control(control, cells.LabelFinder(actions).named), success=success)
     treatment = goal.treatment[0], arms[0] if len(arms) == 1 else tuple(arms)
     outcome = goal.outcome if success is None else (goal.outcome[0], success)
     return replace(goal, terms=(), treatment=treatment, control=control, outcome=outcome)

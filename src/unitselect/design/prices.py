@@ -27,7 +27,7 @@ def check_price(name: str, numbers: Numbers, trial: Trial) -> None:
         )
     if np.count_nonzero(failed) > least and not filled[failed].any():
         advice = "Give what each row earned, less any cost, as the outcome"
-        if name == goal.worth and trial.binary:
+        if name in goal.worths and trial.binary:
             advice = "Give it as the outcome, with --worth 1" + " and --blank-outcome 0" * bool(
                 np.isnan(numbers).any()
             )

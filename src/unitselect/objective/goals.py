@@ -1,12 +1,14 @@
 """A trial's goals on a model: an objective for each arm."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from unitselect.errors import ObjectiveError
 from unitselect.model import Model
 from unitselect.objective.benefit import Benefit, compared, only_arm, states_named
-from unitselect.objective.profit import Profit
+from unitselect.objective.profit import Amount, Profit
 from unitselect.objective.terms import Event, Mean, Objective, Potential, Term
 
 
@@ -31,7 +33,9 @@ class Gain(Objective):
         profit = _spelled(self.profit, model)
         arm, (cost,) = only_arm(profit.treatment, profit.arms), profit.costs
         treated, control = (((profit.treatment, state),) for state in (arm, profit.control))
-        terms = [*_worth(profit, 1.0, treated, model), *_worth(profit, -1.0, control, model)]
+        control_worth, treated_worth = profit.worths
+        terms = _earned(profit, treated_worth, 1.0, treated, model)
+        terms += _earned(profit, control_worth, -1.0, control, model)
         if isinstance(cost, str):
             terms.append(Term(-1.0, (Mean(Potential(cost, treated)),)))
         whole = Objective(tuple(terms), 0.0 if isinstance(cost, str) else 0.0 - cost).resolve(model)
@@ -41,35 +45,40 @@ class Gain(Objective):
 def _spelled(profit: Profit, model: Model) -> Profit:
     action, result = model[profit.treatment], model[profit.outcome]
     arms, control = compared(action, result, None if profit.all_arms else profit.arms, profit.control)
-    profit = profit.with_arms(
-        arms, lambda name: {x: i for i, x in enumerate(arms)}.get(states_named(action, [name])[0])
-    )
-    if profit.worth == result.name:
+
+    def position(name: str, among: Sequence[str]) -> int | None:
+        state = states_named(action, [name])[0]
+        return among.index(state) if state in among else None
+
+    profit = profit.with_arms(arms, partial(position, among=arms))
+    profit = profit.with_control(control, partial(position, among=(control, *arms)))
+    if result.name in profit.worths:
         raise ObjectiveError(f"{result.name} cannot be both the outcome and its worth")
     successes = () if profit.success is None else states_named(result, profit.success)
     return replace(
         profit,
         treatment=action.name,
-        control=control,
         outcome=result.name,
         success=successes if successes[1:] else next(iter(successes), None),
     )
 
 
-def _worth(profit: Profit, sign: float, world: tuple[tuple[str, object], ...], model: Model) -> list[Term]:
+def _earned(
+    profit: Profit, worth: Amount, sign: float, world: tuple[tuple[str, object], ...], model: Model
+) -> list[Term]:
     result = Potential(profit.outcome, world)
     asked = (
         Mean(result)
         if profit.success is None
         else Event(result, states_named(model[profit.outcome], profit.success))
     )
-    if not isinstance(profit.worth, str):
-        return [Term(sign * profit.worth, (asked,))]
-    worth = Mean(Potential(profit.worth, world)).resolve(model)
+    if not isinstance(worth, str):
+        return [Term(sign * worth, (asked,))]
+    mean = Mean(Potential(worth, world)).resolve(model)
     if profit.success is None:
-        return [Term(sign, (worth, asked))]
-    amounts = zip(worth.states, worth.amounts, strict=True)
-    return [Term(sign * amount, (Event(worth.subject, (state,)), asked)) for state, amount in amounts]
+        return [Term(sign, (mean, asked))]
+    amounts = zip(mean.states, mean.amounts, strict=True)
+    return [Term(sign * amount, (Event(mean.subject, (state,)), asked)) for state, amount in amounts]
 
 
 def as_contrast(objective: Objective) -> Profit | None:
@@ -104,10 +113,8 @@ class Arms(NamedTuple):
 def arms_of(objective: Objective, model: Model) -> Arms:
     if isinstance(objective, Gain):
         profit = _spelled(objective.profit, model)
-        pairs = zip(profit.arms, profit.costs, strict=True)
-        return Arms(
-            profit, [Gain.of(replace(profit, arms=(x,), costs=(y,))).resolve(model) for x, y in pairs]
-        )
+        alone = map(profit.with_only_arm, range(len(profit.arms)))
+        return Arms(profit, [Gain.of(x).resolve(model) for x in alone])
     if isinstance(objective, Benefit):
         name, given = objective.treatment
         arms, control = compared(model[name], model[objective.outcome[0]], given, objective.control)

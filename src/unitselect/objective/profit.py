@@ -14,6 +14,9 @@ from unitselect.errors import ObjectiveError
 
 Amount: TypeAlias = float | str
 """A number, or the name of a column that has one for each person."""
+WorthByArm: TypeAlias = tuple[tuple[str, Amount], ...]
+"""Each arm's name with the worth under it, the control included."""
+_WORTH_FOR_EACH = "give one worth for the control and for each arm ({}), but worths were given for: {}"
 _COST_FOR_EACH = "give one cost for each arm ({}), but costs were given for: {}"
 
 
@@ -21,8 +24,9 @@ _COST_FOR_EACH = "give one cost for each arm ({}), but costs were given for: {}"
 class Profit:
     """The column `treatment` holds the `arms` and the `control`. Without a `success`, the `outcome` is a number.
 
-    `costs` has an amount for each arm. There may be several successes. With `all_arms`, every value of the treatment
-    but the control is an arm, and there is one cost for all unless the `arms` name them.
+    `costs` has an amount for each arm. The `worth` is one amount, or a pair of a name and an amount for the control
+    and for each arm. There may be several successes. With `all_arms`, every value of the treatment but the control is
+    an arm, and there is one cost for all unless the `arms` name them.
     """
 
     treatment: str
@@ -30,7 +34,7 @@ class Profit:
     control: str | None
     outcome: str
     success: str | tuple[str, ...] | None
-    worth: Amount
+    worth: Amount | WorthByArm
     costs: tuple[Amount, ...]
     all_arms: bool = False
 
@@ -56,10 +60,37 @@ class Profit:
             costs = tuple(named[position] for position in range(len(arms)))
         return replace(self, arms=tuple(arms), costs=costs, all_arms=False)
 
+    def with_control(self, control: str, find: Callable[[str], int | None]) -> "Profit":
+        """The goal with its control, and the names in a worth by arm, as the data spell them.
+
+        `find` gives a name's position among the control and then the arms.
+        """
+        if not isinstance(self.worth, tuple):
+            return replace(self, control=control)
+        actions = (control, *self.arms)
+        amounts = {find(name): amount for name, amount in self.worth}
+        if amounts.keys() != set(range(len(actions))) or len(self.worth) != len(actions):
+            expected = ", ".join(action or '""' for action in actions)
+            raise ObjectiveError(_WORTH_FOR_EACH.format(expected, ", ".join(name for name, _ in self.worth)))
+        worth = tuple((action, amounts[position]) for position, action in enumerate(actions))
+        return replace(self, control=control, worth=worth)
+
+    def with_only_arm(self, position: int) -> "Profit":
+        """The goal for one of its arms, once they are spelled as in the data."""
+        worth = (self.worth[0], self.worth[position + 1]) if isinstance(self.worth, tuple) else self.worth
+        return replace(self, arms=(self.arms[position],), costs=(self.costs[position],), worth=worth)
+
+    @property
+    def worths(self) -> tuple[Amount, ...]:
+        """The worth under each action. In a result's goal, the control comes first and then each arm."""
+        if isinstance(self.worth, tuple):
+            return tuple(amount for _, amount in self.worth)
+        return (self.worth,) * (len(self.arms) + 1)
+
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that hold a worth or a cost."""
-        return tuple(dict.fromkeys(x for x in (self.worth, *self.costs) if isinstance(x, str)))
+        return tuple(dict.fromkeys(x for x in (*self.worths, *self.costs) if isinstance(x, str)))
 
 
 def profit(
@@ -67,7 +98,7 @@ def profit(
     control: object | None = None,
     *,
     outcome: str | tuple[str, object],
-    worth: Amount = 1.0,
+    worth: Amount | Mapping[Any, Amount] = 1.0,
     cost: Amount | Mapping[Any, Amount] = 0.0,
 ) -> Profit:
     """The goal of `target` when an outcome has a worth, and treating a person has a cost.
@@ -75,7 +106,8 @@ def profit(
     `treatment` is (column, arm), (column, list of arms), or a column whose every value but the `control` is an arm. A
     control of "" is a blank. `outcome` is (column, success), (column, list of successes), or a column of numbers.
     `worth` is that of a success or of one unit of the number. It and `cost` are each a number or a column's name,
-    and `cost` may also map each arm to one.
+    or a mapping that gives one for each arm. A mapping of worths has the control too, as when a discount lowers what
+    a sale brings: `worth={"none": 100, "discount": 80}`.
     """
     if all_arms := isinstance(treatment, str) and control is not None:
         name, arms = treatment, tuple[str, ...]()
@@ -103,7 +135,13 @@ def profit(
     else:
         costs = (_amount("cost", cost),) * max(len(arms), 1)
     baseline = None if control is None else str(control)
-    return Profit(str(name), arms, baseline, str(column), success, _amount("worth", worth), costs, all_arms)
+    return Profit(str(name), arms, baseline, str(column), success, _checked_worth(worth), costs, all_arms)
+
+
+def _checked_worth(worth: object) -> Amount | WorthByArm:
+    if not isinstance(worth, Mapping):
+        return _amount("worth", worth)
+    return tuple((str(arm), _amount(f"worth under {arm}", amount)) for arm, amount in worth.items())
 
 
 def arm_names(given: object) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from unitselect.objective.profit import Profit
+from unitselect.objective.profit import Amount, Profit
 from unitselect.option_names import for_the_caller
 from unitselect.report.charts import Band, Row, SegmentChart
 from unitselect.report.layout import Section
@@ -119,11 +119,15 @@ def study_sections(summary: StudySummary) -> Iterator[Section]:
 def prices(goal: object) -> list[str]:
     if not isinstance(goal, Profit):
         return []
-    worth, *costs = (
-        f"the person's {x}" if isinstance(x, str) else f"{x:g}" for x in (goal.worth, *goal.costs)
-    )
+
+    def shown(amount: Amount) -> str:
+        return f"the person's {amount}" if isinstance(amount, str) else f"{amount:g}"
+
+    if isinstance(goal.worth, tuple):
+        worth = ", ".join(f"{shown(x)} with {goal.treatment}={arm or '(blank)'}" for arm, x in goal.worth)
+    else:
+        worth = shown(goal.worth)
     each = f"One unit of {goal.outcome}" if goal.success is None else goal.aim
-    paid = ", ".join(
-        f"{goal.treatment}={arm} costs {cost}" for arm, cost in zip(goal.arms, costs, strict=False)
-    )
+    costs = zip(goal.arms, goal.costs, strict=False)
+    paid = ", ".join(f"{goal.treatment}={arm} costs {shown(cost)}" for arm, cost in costs)
     return [f"{each} is worth {worth}, and {paid}."]

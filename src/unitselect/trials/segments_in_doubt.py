@@ -211,7 +211,7 @@ def _any_gain(trial: Trial) -> tuple[float, float]:
     """The least and the most that treating one person can gain."""
     if isinstance(goal := trial.goal, Benefit):
         return min(goal.payoffs), max(goal.payoffs)
-    most, cost = abs(float(goal.worth)) * float(np.ptp(trial.span)), float(goal.costs[0])
+    most, cost = abs(float(goal.worths[0])) * float(np.ptp(trial.span)), float(goal.costs[0])
     return -most - cost, most - cost
 
 

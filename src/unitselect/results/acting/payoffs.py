@@ -49,8 +49,9 @@ def payoff(
         def column(amount: Amount) -> Numbers:
             return amounts[amount] if isinstance(amount, str) else np.broadcast_to(amount, shape[:1])
 
-        worth = np.broadcast_to(column(goal.worth)[:, None], shape)
-        return Payoff(-np.stack([column(cost) for cost in goal.costs], axis=1), worth, -worth)
+        worths = np.stack([column(worth) for worth in goal.worths], axis=1)
+        costs = np.stack([column(cost) for cost in goal.costs], axis=1)
+        return Payoff(-costs, worths[:, 1:], np.broadcast_to(-worths[:, :1], shape))
     _, always, never, contrarian = goal.payoffs
     weight, treated, control = interaction(goal), rates[:, 1:], rates[:, :1]
     if coupling == "monotone" or (weight > 0) != best:

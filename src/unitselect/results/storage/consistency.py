@@ -89,7 +89,8 @@ def _named_by_cuts(trait: Trait) -> bool:
 def _check_ensemble(ensemble: Ensemble, goal: object, actions: int) -> None:
     _checked_states(ensemble.traits, from_rows=True)
     if isinstance(goal, Profit):
-        fitting = len(goal.costs) + 1 == actions and set(goal.columns) == ensemble.usual_amounts.keys()
+        priced = len(goal.costs) + 1 == len(goal.worths) == actions
+        fitting = priced and set(goal.columns) == ensemble.usual_amounts.keys()
     else:
         fitting = isinstance(goal, Benefit) and len(arm_names(goal.treatment[1])) + 1 == actions
     require(fitting, "its objective does not fit its ensemble")

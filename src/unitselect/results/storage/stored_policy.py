@@ -1,4 +1,4 @@
-"""The schema of a saved policy, and its file. Version 2 only adds keys, so one schema reads both versions."""
+"""The schema of a saved policy, and its file. Each version only adds to the last, so one schema reads all."""
 
 import json
 import sys
@@ -31,7 +31,7 @@ from unitselect.results.storage.schema import (
 )
 from unitselect.results.storage.stored_evidence import EVIDENCE
 
-_FORMAT, _VERSION = "unitselect policy", 2
+_FORMAT, _VERSION = "unitselect policy", 3
 
 
 class _Tree:
@@ -54,6 +54,19 @@ class _Goal:
         return _PROFIT.write(goal) if isinstance(goal, Profit) else str(goal)
 
 
+class _Worth:
+    """One amount or, since version 3, a pair of a name and an amount for each action."""
+
+    _ONE = OrText(NUMBER)
+    _BY_ARM = ListOf(Pair(TEXT, _ONE))
+
+    def read(self, stored: Any, place: str) -> Any:
+        return (self._BY_ARM if isinstance(stored, list) else self._ONE).read(stored, place)
+
+    def write(self, worth: Any) -> Any:
+        return (self._BY_ARM if isinstance(worth, tuple) else self._ONE).write(worth)
+
+
 _TEXTS, _NUMBERS = ListOf(TEXT), ListOf(NUMBER)
 _BENEFIT = Record(
     benefit,
@@ -69,7 +82,7 @@ _PROFIT = Record(
     control=OrNull(TEXT),
     outcome=TEXT,
     success=OrNull(OrText(_TEXTS)),
-    worth=OrText(NUMBER),
+    worth=_Worth(),
     costs=ListOf(OrText(NUMBER)),
 )
 # Nothing is multiplied by a column's amounts, so they may be as large as a float.
