@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 from trial_tables import drawn
+from unitselect.design.diagnosis import diagnose
 
 import unitselect as us
-from unitselect.design.diagnosis import diagnose
 from unitselect.design.partitions import Partitions
 from unitselect.design.reading import Reader
 from unitselect.design.roles import Design

@@ -24,7 +24,7 @@ class Entries:
 
     def policy(self, given: object, name: str = "the policy") -> Contender:
         policy, name = as_policy(given), os.fspath(given) if isinstance(given, str | os.PathLike) else name  # type: ignore[arg-type]
-        return self._kept(SavedPolicy(name, policy.rule, policy.evidence))
+        return self._kept(SavedPolicy(name, policy.rule, policy.evidence, policy.budget))
 
     def actions(self, given: Any, name: str = "the actions") -> Contender:
         return self._kept(Actions(self._column(given, name)))

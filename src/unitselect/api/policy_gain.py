@@ -36,6 +36,8 @@ def judge(
     against: Any = None,
     budget: float | None = None,
     coupling: str | None = None,
+    baseline: str | Iterable[str] | None = None,
+    strata: str | None = None,
     ignore: str | Iterable[str] | None = None,
     adjust: str | Iterable[str] | None = None,
     cluster: str | None = None,
@@ -69,7 +71,9 @@ def judge(
     if sum(x is not None for x in (policy, actions, score)) != 1:
         raise OptionError("give one of --policy, --actions and --score")
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
-    design = design_of(None, ignore, adjust, cluster, weights, count, propensity, trim, blank_outcome)
+    design = design_of(
+        None, ignore, adjust, cluster, weights, count, propensity, trim, blank_outcome, baseline, strata
+    )
     result: Judgement | ModelJudgement
     if is_model(data):
         from unitselect.rules.policy_value import judge_on_model
@@ -80,7 +84,7 @@ def judge(
         result = judge_on_model(model, arms_of(as_objective(objective), model), rule, coupling, limits)
         repeat_cautions(result.assumptions)
     else:
-        from unitselect.trials.judging.judge import Brief, judge_study
+        from unitselect.trials.judging.judge import JudgeOptions, judge_study
 
         if budget is not None and score is None:
             raise OptionError("--budget picks the best by a score, so it needs --score")
@@ -89,13 +93,13 @@ def judge(
             contenders = entries.scores(score)
         else:
             contenders = [entries.actions(actions) if policy is None else entries.policy(policy)]
-        brief = Brief(contenders, entries.incumbent(against), budget, coupling, confidence, seed)
+        judged = JudgeOptions(contenders, entries.incumbent(against), budget, coupling, confidence, seed)
         reader = Reader(
             checked_goal(objective, coupling), replace(entries.design(design), learns=False), options, seed
         )
         with connected(scheduler) as client:
             result = judge_study(
-                reader.read(Partitions.of(entries.table(data), client, limits)), brief, limits
+                reader.read(Partitions.of(entries.table(data), client, limits)), judged, limits
             )
     if report is not None:
         result.report(report)

@@ -22,9 +22,9 @@ from unitselect.objective.profit import profit
 from unitselect.results.acting.decisions import with_names
 from unitselect.tables import ReadOptions, cells, open_table
 from unitselect.tables.extended import Extended
-from unitselect.trials.choosing import Wishes
 from unitselect.trials.judging.contenders import SavedPolicy
-from unitselect.trials.judging.judge import Brief, judge_study
+from unitselect.trials.judging.judge import JudgeOptions, judge_study
+from unitselect.trials.options import TargetOptions
 from unitselect.trials.study import study_policy
 
 _TREATMENT, _OUTCOME, _WEIGHT, _CLUSTER, _PROPENSITY = (
@@ -38,6 +38,8 @@ _TREATMENT, _OUTCOME, _WEIGHT, _CLUSTER, _PROPENSITY = (
 
 class PolicyLearner(BaseEstimator):  # type: ignore[misc]
     """Learns whom to treat from features X, an outcome y and each row's `treatment`, as `target` does.
+
+    Every column of X is taken as baseline: recorded before the treatment.
 
     The parameters are those of `profit` and `target`, with `random_state` for the seed and `n_jobs` for the threads.
     Once fitted, `policy_` is the Policy with its evidence, and `arms_` has the control and then each arm, as given.
@@ -81,11 +83,11 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = int(check_random_state(seed).randint(2**30))
-        wishes = _wishes(self.flexible, self.confidence, seed, self.depth, self.budget, self.spend)
+        options = _checked_options(self.flexible, self.confidence, seed, self.depth, self.budget, self.spend)
         X = _dense(X)
         self.__dict__.pop("feature_names_in_", None)
         reader, table = self._reader(X, y, treatment, sample_weight, cluster, propensity, seed)
-        self.policy_, self._ensemble = study_policy(reader.read(table), wishes, None, table.limits)
+        self.policy_, self._ensemble = study_policy(reader.read(table), options, None, table.limits)
         with open_table(with_names(X), (), ReadOptions()) as features:
             self._header, self.n_features_in_ = features.header, len(features.header)
         if not isinstance(X, np.ndarray) and all(isinstance(x, str) for x in getattr(X, "columns", X)):
@@ -140,7 +142,7 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
         rule = SavedPolicy("the policy", self.policy_.rule, None)
         reader = replace(reader, design=replace(reader.design, read=rule.reads, learns=False))
         return judge_study(
-            reader.read(table), Brief([rule], None, None, None, self.confidence, 0), table.limits
+            reader.read(table), JudgeOptions([rule], None, None, None, self.confidence, 0), table.limits
         ).gain
 
     def _table(self, X: Any) -> Any:
@@ -179,8 +181,16 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
             worth=self.worth,
             cost=self.cost,
         )
+        with open_table(with_names(X), (), ReadOptions()) as features:
+            # A column that is itself called "all" would take that word's place.
+            baseline = "*" if features.matching("all") else "all"
         design = design_of(
-            adjust=self.adjust, cluster=cluster, weights=weights, propensity=propensity, trim=self.trim
+            baseline=baseline,
+            adjust=self.adjust,
+            cluster=cluster,
+            weights=weights,
+            propensity=propensity,
+            trim=self.trim,
         )
         limits = Limits.starting_now(None if (self.n_jobs or 0) < 1 else self.n_jobs)
         return Reader(goal, design, ReadOptions(), seed), Partitions.of(
@@ -189,15 +199,15 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
 
 
 @checked()
-def _wishes(
+def _checked_options(
     flexible: bool,
     confidence: float,
     seed: int,
     depth: int | None = None,
     budget: float | None = None,
     spend: float | None = None,
-) -> Wishes:
-    return Wishes(depth, flexible, budget, spend, None, confidence, None, False, seed)
+) -> TargetOptions:
+    return TargetOptions(depth, flexible, budget, spend, None, confidence, None, False, seed)
 
 
 def _dense(X: Any) -> Any:

@@ -90,7 +90,11 @@ def bounds(
     tables = Tables(
         [data] if observational is None else [data, observational],
         ReadOptions(encoding, decimal, sheet, as_text, date_order),
-        replace(design_of(ignore=ignore, count=count, blank_outcome=blank_outcome), successes=successes),
+        replace(
+            design_of(ignore=ignore, count=count, blank_outcome=blank_outcome),
+            successes=successes,
+            takes_baseline=False,
+        ),
         bins,
         match_case,
     )

@@ -37,11 +37,19 @@ def design_of(
     propensity: float | str | Mapping[str, float | str] | None = None,
     trim: float | None = None,
     blank_outcome: str | float | None = None,
+    baseline: str | Iterable[str] | None = None,
+    strata: str | None = None,
 ) -> Design:
-    named, stated = (
-        None if units is None else listed(units),
-        None if blank_outcome is None else str(blank_outcome),
-    )
     return Design(
-        named, listed(ignore), listed(adjust), cluster, weights, count, None, propensity, stated, trim
+        units=None if units is None else listed(units),
+        ignore=listed(ignore),
+        adjust=listed(adjust),
+        cluster=cluster,
+        weights=weights,
+        count=count,
+        propensity=propensity,
+        blank_outcome=None if blank_outcome is None else str(blank_outcome),
+        trim=trim,
+        baseline=None if baseline is None else listed(baseline),
+        strata=strata,
     )

@@ -25,6 +25,8 @@ def target(
     objective: Profit | Benefit,
     units: str | Iterable[str] | None = None,
     *,
+    baseline: str | Iterable[str] | None = None,
+    strata: str | None = None,
     ignore: str | Iterable[str] | None = None,
     depth: int | None = None,
     flexible: bool = False,
@@ -58,9 +60,15 @@ def target(
     """Learn whom to treat from a trial, and give the policy's gain with a confidence interval that holds on new people.
 
     `data` is a file, a folder of Parquet files, or a data frame. The policy is a tree of at most `depth` tests on the
-    `units`, or a `flexible` ensemble. By default, validation chooses the depth, and every column is used but those to
-    `ignore`. A list of columns may hold patterns such as "x_*". `budget` caps the share that is treated, or `spend` the
-    mean cost per head. `against` is what is done today: a column or an array of actions, or a policy.
+    `units`, or a `flexible` ensemble. By default, validation chooses the depth.
+
+    `baseline` names the columns that were recorded before treatment, or is "all". They are the default `units`, and the
+    estimate is adjusted for them. Without it, a policy may read every column but those to `ignore`, and the estimate is
+    adjusted only for columns that another option names. `strata` is a column of blocks or pairs within which the
+    treatment was randomised. A list of columns may hold patterns such as "x_*".
+
+    `budget` caps the share that is treated, or `spend` the mean cost per head. `against` is what is done today: a
+    column or an array of actions, or a policy.
 
     `adjust` names the confounders, or is "all", and `propensity` gives known chances of treatment. Those with a chance
     under `trim` of some arm are set aside. `cluster` is a column of groups that are not independent, `weights` one of
@@ -69,24 +77,28 @@ def target(
     and score their own partitions. `output` is a .json file for the policy or a table for its rules, and `report` an
     HTML page to write.
     """
-    from unitselect.trials.choosing import Wishes
+    from unitselect.trials.options import TargetOptions
     from unitselect.trials.study import study_policy
 
     goal, entries = checked_goal(objective, coupling), Entries()
-    wishes = Wishes(depth, flexible, budget, spend, coupling, confidence, holdout, units is not None, seed)
+    options = TargetOptions(
+        depth, flexible, budget, spend, coupling, confidence, holdout, units is not None, seed
+    )
     if flexible and output is not None and not is_json(output):
         raise OptionError("a flexible policy has no table of rules: save it as .json")
     limits, incumbent = (
         Limits.starting_now(threads, time_limit, memory_limit, progress),
         entries.incumbent(against),
     )
-    design = design_of(units, ignore, adjust, cluster, weights, count, propensity, trim, blank_outcome)
+    design = design_of(
+        units, ignore, adjust, cluster, weights, count, propensity, trim, blank_outcome, baseline, strata
+    )
     reader = Reader(
         goal, entries.design(design), ReadOptions(encoding, decimal, sheet, as_text, date_order), seed
     )
     with connected(scheduler) as client:
         result, _ = study_policy(
-            reader.read(Partitions.of(entries.table(data), client, limits)), wishes, incumbent, limits
+            reader.read(Partitions.of(entries.table(data), client, limits)), options, incumbent, limits
         )
     write_outputs(result, output, report)
     return result

@@ -85,6 +85,14 @@ class TrialGoal:
 
 @dataclass(frozen=True)
 class StudyDesign:
+    baseline: Annotated[
+        list[str] | None,
+        option("--baseline", "A,x_*", DESIGN, "The columns that were recorded before treatment, or `all`."),
+    ] = None
+    strata: Annotated[
+        str | None,
+        option("--strata", "COLUMN", DESIGN, "Blocks, sites or pairs within which the arms were randomised."),
+    ] = None
     ignore: Annotated[
         list[str] | None,
         option("--ignore", "A,B", DESIGN, "Columns to leave out, such as those measured after treatment."),
@@ -99,7 +107,7 @@ class StudyDesign:
             "--propensity",
             "P",
             DESIGN,
-            "The known chance of treatment: a number, a column, or `mail=p1,call=p2`.",
+            "The known probability of treatment: a number, a column, or `mail=p1,call=p2`.",
         ),
     ] = None
     trim: Annotated[
@@ -121,6 +129,7 @@ class StudyDesign:
         return {
             **vars(self),
             **lists,
+            "baseline": ",".join(self.baseline) if self.baseline else None,
             "propensity": None if self.propensity is None else by_arm(self.propensity),
         }
 

@@ -97,7 +97,6 @@ class Gathered:
         self.name, self._may_identify = name, may_identify
         self._keep_numbers, self._match_case = keep_numbers, match_case
         self.identifies = False
-        self.serials: Numbers | None = None
         self._parts: list[Column] = []
         self._numbers: list[Numbers] = []
         self._scale: Scale | None = None
@@ -146,11 +145,8 @@ class Gathered:
                 )
             (numbers,) = self._numbers
         self._numbers = []
-        self.identifies = (
-            self._may_identify and self._scale.measure == "number" and is_serial(self.name, numbers)
-        )
+        self.identifies = self._may_identify and self._scale.measure == "number" and is_serial(numbers)
         if self.identifies:
-            self.serials = numbers
             return None
         self._strays.report(self.name)
         found = binned(self.name, numbers, self._scale)
@@ -174,8 +170,8 @@ class Gathered:
 def binned(name: str, numbers: Numbers, scale: Scale) -> Candidate:
     blank = np.isnan(numbers)
     known = numbers[~blank]
-    values = np.unique(known[:_ROWS_FOR_CUTS])
-    if len(values) <= _MOST_BINS and len(known) > _ROWS_FOR_CUTS:
+    values = np.unique(known[:_ROWS_TO_JUDGE_BY])
+    if len(values) <= _MOST_BINS and len(known) > _ROWS_TO_JUDGE_BY:
         values = np.union1d(values, known[~np.isin(known, values)])
     if len(values) <= _MOST_BINS:
         cuts = _cuts_at(values, scale)

@@ -89,6 +89,10 @@ class Column:
             columns.append(cls(first.name, first.table, encoded.dictionary, codes, places, order, declared))
         return columns
 
+    def on(self, rows: NDArray[np.intp]) -> "Column":
+        """The codes of some rows. What was worked out about the distinct cells is kept."""
+        return Column.attached({**vars(self), "codes": self.codes[rows]}, self.table)
+
     def detached(self) -> dict[str, Any]:
         """What can be set aside on disk, with what was slow to work out."""
         return {**vars(self), "table": None, "spelled": self.spelled, "missing": self.missing}

@@ -13,7 +13,7 @@ from unitselect.model.grids import row_keys
 from unitselect.tables import Table
 
 _USUAL_COUNT_NAMES = ("count", "counts", "n", "freq")
-_FEW_ROWS, _LEAST_NEAR_TWINS, _MOST_COLUMNS = 32, 8, 50
+_FEW_ROWS, _REPEATS_EXPECTED, _MOST_COLUMNS = 32, 6, 50
 
 
 def with_head_count(table: Table, names: Sequence[str], count: str | None) -> tuple[Table, str | None]:
@@ -39,7 +39,7 @@ def with_head_count(table: Table, names: Sequence[str], count: str | None) -> tu
     if np.isnan(counts.numerals).all() or np.any(counts.numerals % 1 > 0) or np.any(counts.numerals < 0):
         return table, None
     in_use = [x for i, x in zip(others, columns, strict=True) if i in taken]
-    summary = _is_summary(columns, counts) or _is_summary(in_use, counts)
+    summary = _is_summary(columns, len(counts.codes)) or _is_summary(in_use, len(counts.codes))
     warnings.warn(
         f"the column {name!r} of {table.name} was read as the number of people in each row"
         if summary
@@ -50,17 +50,20 @@ def with_head_count(table: Table, names: Sequence[str], count: str | None) -> tu
     return table, name if summary else None
 
 
-def _is_summary(columns: Sequence[Column], counts: Column) -> bool:
-    """No two rows are alike, and that is not just because the columns tell people apart."""
-    rows = len(counts.codes)
+def _is_summary(columns: Sequence[Column], rows: int) -> bool:
+    """Whether no two rows are alike, though among single people some would be."""
 
-    def twins(some: Sequence[Column]) -> int:
+    def repeats(some: Sequence[Column]) -> int:
         return rows - len(np.unique(row_keys((x.codes for x in some), (len(x.distinct) for x in some), rows)))
 
-    if not columns or twins(columns):
+    if not columns or repeats(columns):
         return False
-    steps = np.diff(counts.numerals[counts.codes])
-    if rows <= _FEW_ROWS or (np.all(steps <= 0) and np.any(steps < 0)):
+    if rows <= _FEW_ROWS:
         return True
-    coarse = [i for i, x in enumerate(columns) if len(x.distinct) <= _FEW_ROWS]
-    return any(twins([*columns[:i], *columns[i + 1 :]]) >= _LEAST_NEAR_TWINS for i in coarse)
+    for position, column in enumerate(columns):
+        if len(column.distinct) <= _FEW_ROWS:
+            # Of the people who are alike in every other column, this part would agree in this one too.
+            agreement = np.sum((np.bincount(column.codes) / rows) ** 2)
+            if agreement * repeats([*columns[:position], *columns[position + 1 :]]) >= _REPEATS_EXPECTED:
+                return True
+    return False

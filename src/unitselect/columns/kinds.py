@@ -1,6 +1,5 @@
 """What a column is, for every command: amounts, labels or identifiers, and which of its cells are blank."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,11 +15,8 @@ from unitselect.tables.arrays import as_floats, mask_array, matches, text_array
 MOST_UNCUT_NUMBERS = 20
 _FEW_VALUES = 32
 _LEAST_AMOUNTS_BESIDE_A_WORD, _AMOUNTS_FOR_EACH_WORD = 16, 4
-_ROWS_TO_JUDGE_A_SERIAL_BY = 200_000
+_REPEATS_EXPECTED = 100
 _ANSWERS = frozenset(("yes", "no", "true", "false", "y", "n", "t", "f"))
-_NAME_OF_AN_IDENTIFIER = re.compile(
-    r"(?i:(^|[^a-z])(p?id(num|x)?|u?uid|key|index|row|unnamed)($|[^a-z]))|[a-z]I[dD]$"
-)
 NA_KEPT = "NA was kept as a state of {columns}. If it means a gap, leave those cells blank"
 _STRAYS = "words among the amounts were taken as blank in {columns}. To read a column as labels, give --as-text {first}"
 
@@ -96,17 +92,14 @@ def serials_in(column: Column) -> Numbers | None:
     return numbers
 
 
-def is_serial(name: str, numbers: Numbers) -> bool:
-    """Whether these are whole numbers that hardly repeat, and run on, have no gaps, or are named like an identifier."""
-    sample = numbers[:_ROWS_TO_JUDGE_A_SERIAL_BY]
-    sample = sample[~np.isnan(sample)]
-    if len(sample) <= _FEW_VALUES or np.any(sample % 1):
+def is_serial(numbers: Numbers) -> bool:
+    """Whether these are whole numbers that never repeat, though they lie so close together that amounts would."""
+    known = numbers[~np.isnan(numbers)]
+    if len(known) <= _FEW_VALUES or np.any(known % 1):
         return False
-    distinct = len(np.unique(sample)) / len(sample)
-    if _NAME_OF_AN_IDENTIFIER.search(name):
-        return distinct > 0.25
-    dense = np.ptp(sample) < 2 * len(numbers)
-    return distinct == 1 and bool(dense or np.all(np.diff(sample) > 0))
+    # Among n numbers drawn from a range of r, about n² / 2r pairs are equal.
+    widest = max(2 * len(numbers), len(known) ** 2 / (2 * _REPEATS_EXPECTED))
+    return bool(np.ptp(known) < widest) and len(np.unique(known)) == len(known)
 
 
 def blanks(column: Column) -> NDArray[np.bool_]:

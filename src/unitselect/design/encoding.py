@@ -3,6 +3,7 @@
 It is settled on the rows that are held in memory, and then reads any others alike.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,7 +17,7 @@ from unitselect.columns.traits import Trait
 from unitselect.design.labels import NO_ARM, OTHER_ARM, arms_among, successes_among
 from unitselect.design.outcomes import code_for_a_blank
 from unitselect.design.roles import DROP, Design, Goal, names_of, price_columns
-from unitselect.design.trial import Mask, Numbers, RowNumbers, Trial
+from unitselect.design.trial import Labels, Mask, Numbers, RowNumbers, Trial
 from unitselect.errors import DataError, OptionError
 from unitselect.model.names import listing
 from unitselect.objective.profit import Amount, Profit, arm_names
@@ -109,12 +110,12 @@ class Encoding:
         treatment = names_of(self.goal)[0]
         arms = self.arms.of(columns[treatment])
         found = {treatment: arms == NO_ARM}
-        if name := self.design.cluster:
+        for name in filter(None, (self.design.cluster, self.design.strata)):
             found[name] = (arms >= 0) & columns[name].missing[columns[name].codes]
         return found
 
     def trial(self, columns: Columns) -> tuple[Trial, RowNumbers]:
-        """The rows that count, with no clusters and no columns to learn from, and their positions."""
+        """The rows that count, with no clusters, strata or columns to learn from, and their positions."""
         design, (treatment, outcome) = self.design, names_of(self.goal)
         arms = self.arms.of(columns[treatment]).astype(np.intp)
         rows = np.flatnonzero((arms >= 0) & ~np.any(list(self.lacking(columns).values()), axis=0))
@@ -209,12 +210,13 @@ def _stated_propensities(design: Design, actions: Sequence[str], *, has_others: 
             raise OptionError(f"--propensity names {arm}, but the arms are: {listing(actions)}")
         found[position] = amount
     if None in found[1:]:
-        raise OptionError(f"--propensity needs a chance for each arm: {listing(actions[1:])}")
+        raise OptionError(f"--propensity needs a probability for each arm: {listing(actions[1:])}")
     if has_others and found[0] is None:
         if not design.propensity_columns:
             return []  # Chances that are the same for everyone show in the arms' sizes.
         raise OptionError(
-            f"some rows are in other arms, so --propensity needs the control's chance too, as in {actions[0]}=COLUMN"
+            "some rows are in other arms, so --propensity needs the control's probability too, "
+            f"as in {actions[0]}=COLUMN"
         )
     return found
 
@@ -246,7 +248,9 @@ def _mean_price(column: Column, rows: RowNumbers) -> float:
     numbers = numbers_of(column, rows)
     if np.isnan(numbers).all():
         raise DataError(f"the column {column.name} is blank in every row")
-    return float(np.nanmean(numbers))
+    # An exact sum does not depend on the order of the rows.
+    known = numbers[~np.isnan(numbers)]
+    return math.fsum(known) / len(known)
 
 
 def cluster_keys(column: Column) -> NDArray[np.uint64]:
@@ -258,3 +262,8 @@ def cluster_keys(column: Column) -> NDArray[np.uint64]:
     pairs = zip(column.texts_of(spelled), column.numerals[spelled].tolist(), strict=True)
     keys[spelled] = pd.util.hash_array(np.array([cells.label_key(*pair) for pair in pairs], dtype=object))
     return np.asarray(keys[column.codes], np.uint64)
+
+
+def labels_of(column: Column, rows: RowNumbers | slice = slice(None)) -> Labels:
+    """A number from 0 for each label among the `rows`, whatever their order."""
+    return np.unique(cluster_keys(column)[rows], return_inverse=True)[1]

@@ -1,5 +1,7 @@
 """Columns of worths and costs, which must say what would be earned or spent, and not what was."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from unitselect.design.trial import Numbers, Trial
@@ -35,3 +37,16 @@ def check_price(name: str, numbers: Numbers, trial: Trial) -> None:
             f"{name} is 0 or blank wherever {trial.outcome} is {'a failure' if trial.binary else '0'}, so it came "
             f"after the outcome. {advice}"
         )
+
+
+def as_revenue(trial: Trial) -> Trial:
+    """The trial with what each row earned as its outcome, if a worth is a column.
+
+    The treatment may have changed such a column, as a discount changes the price. Revenue is right either way.
+    """
+    goal = trial.goal
+    if not isinstance(goal, Profit) or not any(isinstance(worth, str) for worth in goal.worths):
+        return trial
+    worths = [trial.amounts[x] if isinstance(x, str) else np.full(len(trial), x) for x in goal.worths]
+    revenues = trial.outcomes * trial.own(np.column_stack(worths))
+    return replace(trial, goal=replace(goal, worth=1.0), outcomes=revenues, binary=False)

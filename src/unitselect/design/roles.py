@@ -1,7 +1,7 @@
 """What the caller states about a study, and the role that this gives each column."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from unitselect.errors import OptionError
@@ -11,14 +11,16 @@ from unitselect.tables import Table, cells
 
 Goal: TypeAlias = Benefit | Profit
 DROP: Literal["drop"] = "drop"
+_ALL = "all"
 
 
 @dataclass(frozen=True)
 class Design:
     """The options of `target`, `judge` and `bounds` that describe a study. A list of columns may hold patterns.
 
-    Without `units`, a policy may read every column that has no other role. Those `aside` are read as they are, and
-    have no part in the diagnosis. Those that are `judged` are actions or scores, and those `read` a policy's.
+    Without `units`, a policy may read the `baseline`, or if that is not stated, every column that has no other role.
+    Those `aside` are read as they are, and have no part in the checks. Those that are `judged` are actions or scores,
+    and those `read` a policy's.
     """
 
     units: Sequence[str] | None = None
@@ -31,11 +33,15 @@ class Design:
     propensity: Amount | Mapping[str, Amount] | None = None
     blank_outcome: str | None = None
     trim: float | None = None
+    baseline: Sequence[str] | None = None
+    strata: str | None = None
     aside: Sequence[str] = ()
     judged: Sequence[str] = ()
     read: Sequence[str] = ()
     learns: bool = True
-    """Whether a policy is learnt. If not, the units only sharpen the scores, and need not all be sound."""
+    """Whether a policy is learnt. If not, the units need not all be sound."""
+    takes_baseline: bool = True
+    """Whether the command has --baseline, so that a message may advise it."""
 
     @property
     def propensity_columns(self) -> list[str]:
@@ -50,65 +56,131 @@ class Design:
     def named(self, goal: Goal) -> list[str]:
         """The columns with a part in the design itself."""
         treatment, outcome = names_of(goal)
-        return [treatment, self.successes or outcome, *filter(None, (self.cluster, self.weights, self.count))]
+        others = filter(None, (self.cluster, self.weights, self.count, self.strata))
+        return list(dict.fromkeys([treatment, self.successes or outcome, *others]))
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns by the table's own names. The diagnosis looks at the `spare` ones, which include the `units`.
+    """What each column is for, by the table's own names.
 
-    A column that is not `needed` is passed over if it cannot be read.
+    Attributes
+    ----------
+    units
+        The columns that a policy may read.
+    baseline
+        Those that were stated to have been recorded before treatment.
+    confounders
+        Those on which the probability of treatment depends.
+    named
+        Those that the estimate may be adjusted for: the baseline, the confounders, and any units that were named.
+    tested
+        Those whose balance is checked. With a stated baseline, only the columns that some option names are.
+    described
+        All that are read to describe people.
+    may_identify
+        Those that are left out if they look like identifiers, since nobody named them.
+    needed
+        Those that must be readable. Any other is passed over if it is not.
+    auxiliaries
+        Those that were found to predict whose outcome is blank.
     """
 
     units: Sequence[str]
+    baseline: frozenset[str]
     confounders: Sequence[str]
-    spare: Sequence[str]
+    named: frozenset[str]
+    tested: frozenset[str]
+    described: Sequence[str]
     may_identify: frozenset[str]
     needed: frozenset[str]
+    auxiliaries: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, table: Table, goal: Goal, design: Design) -> "Roles":
-        prices = price_columns(goal)
-        taken = set(table.positions(design.named(goal)))
         names = {i: cells.tidy(name) for i, name in enumerate(table.header) if cells.tidy(name)}
-        names |= {table.position(name): name for name in prices}
-
-        def positions(role: str, given: Sequence[str]) -> list[int]:
-            for name in given:
-                if taken.intersection(table.matching(name)):
-                    raise OptionError(
-                        f"{name} cannot be in {role}: it is the treatment, outcome, cluster or weight"
-                    )
-            return [x for x in table.listed(given) if x not in taken]
-
-        positions("a worth or a cost", prices)
+        names |= {table.position(name): name for name in price_columns(goal)}
+        options = _Options(table, goal, design)
+        prices = options.positions("a worth or a cost", price_columns(goal))
+        judged = [table.position(name) for name in design.judged]
+        propensities = [table.position(name) for name in design.propensity_columns]
         ignored = ignored_columns(table, design)
-        free = [x for x in names if x not in taken and x not in ignored]
-        apart = set(map(table.position, [*design.propensity_columns, *design.aside]))
-        plain = [x for x in free if x not in apart]
-        judged = set(map(table.position, design.judged))
-        spare, plain = plain, [x for x in plain if x not in judged]
-        unique = [x for x in plain if design.learns or table.matching(names[x]) == [x]]
-        units = unique if design.units is None else positions("--units", design.units)
-        if design.units is not None and (both := ignored.intersection(units)):
+
+        excluded = {*options.taken, *ignored, *propensities, *map(table.position, design.aside)}
+        spare = [x for x in names if x not in excluded]
+        unique = [x for x in spare if table.matching(names[x]) == [x]]
+        free = [x for x in (spare if design.learns else unique) if x not in judged]
+
+        baseline, listed = options.with_all("--baseline", design.baseline or (), free)
+        baseline = [x for x in baseline if x not in ignored]
+        if design.baseline is not None:
+            free = baseline
+        confounders, adjusted = options.with_all("--adjust", design.adjust, free)
+        # Known propensities need no model, but they predict the outcome as any confounder does.
+        confounders = list(dict.fromkeys([*confounders, *propensities]))
+        named_units = options.positions("--units", design.units or ())
+        if both := ignored.intersection(named_units):
             raise OptionError(f"{names[both.pop()]} is in both --units and --ignore")
-        everything = "all" in design.adjust and not table.matching("all")
-        named = positions("--adjust", [x for x in design.adjust if not (everything and x == "all")])
-        confounders = [*plain, *named] if everything else named
-        # Known propensities need no model, but they tell of the outcome as any confounder does.
-        confounders = list(dict.fromkeys([*confounders, *map(table.position, design.propensity_columns)]))
-        by_name = {*(units if design.units is not None else ()), *(named if everything else confounders)}
-        by_name.update(map(table.position, prices))
+        units = free if design.units is None else named_units
+
+        named = {*baseline, *confounders, *named_units}
+        in_use = {*named, *prices, *judged, *map(table.position, design.read)}
+        described = list(dict.fromkeys([*units, *baseline, *unique, *prices]))
+        by_name = {*listed, *adjusted, *named_units, *prices}
+
+        def called(positions: Iterable[int]) -> frozenset[str]:
+            return frozenset(names[x] for x in positions)
+
         return cls(
-            [names[x] for x in units],
-            [names[x] for x in confounders],
-            [
-                names[x]
-                for x in dict.fromkeys([*units, *(x for x in spare if table.matching(names[x]) == [x])])
-            ],
-            frozenset(names[x] for x in spare if x not in by_name),
-            frozenset(names[x] for x in (*confounders, *(units if design.learns else ()))),
+            units=[names[x] for x in units],
+            baseline=called(baseline),
+            confounders=[names[x] for x in confounders],
+            named=called(named),
+            tested=called(described if design.baseline is None else in_use),
+            described=[names[x] for x in described],
+            may_identify=called(x for x in spare if x not in by_name),
+            needed=called([*named, *(units if design.learns else ())]),
         )
+
+    def adjusting(self, names: Iterable[str]) -> "Roles":
+        """The roles if `--adjust` also had these columns."""
+        confounders = list(dict.fromkeys([*self.confounders, *names]))
+        return replace(self, confounders=confounders, named=self.named.union(confounders))
+
+
+class _Options:
+    """Finds the columns that an option lists. Those that are `taken` have a part in the design itself."""
+
+    def __init__(self, table: Table, goal: Goal, design: Design) -> None:
+        self._table = table
+        # People may be both stratified by a site and clustered in it.
+        self.taken = set(table.positions(replace(design, strata=None).named(goal)))
+        self._strata = {table.position(design.strata)} if design.strata else set[int]()
+        self._cluster = {table.position(design.cluster)} if design.cluster else set[int]()
+        if self._strata & (self.taken - self._cluster):
+            raise OptionError(
+                f"{design.strata} cannot be in --strata: it is the treatment, outcome or weight"
+            )
+        self._barred = set(self.taken)
+        self.taken |= self._strata
+
+    def positions(self, option: str, given: Sequence[str]) -> list[int]:
+        # It is true that a cluster was known before treatment, though no model can use it.
+        refused = self._barred - self._cluster if option == "--baseline" else self._barred
+        for name in given:
+            if refused.intersection(self._table.matching(name)):
+                raise OptionError(
+                    f"{name} cannot be in {option}: it is the treatment, outcome, cluster or weight"
+                )
+        return [x for x in self._table.listed(given) if x not in self._barred]
+
+    def with_all(self, option: str, given: Sequence[str], free: list[int]) -> tuple[list[int], list[int]]:
+        """The columns of an option in which `all` stands for the `free` ones, and those of them that it names."""
+        if _ALL not in given or self._table.matching(_ALL):
+            listed = self.positions(option, given)
+            return listed, listed
+        listed = self.positions(option, [name for name in given if name != _ALL])
+        return list(dict.fromkeys([*free, *listed])), listed
 
 
 def ignored_columns(table: Table, design: Design) -> set[int]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from unitselect.columns.bins import bin_labels, bin_of, quantile_cuts
@@ -67,11 +68,14 @@ def as_number(candidate: Candidate, numbers: Numbers | None) -> Candidate:
     return Confounder(finer, codes, ordered=True, amounts=amounts)
 
 
-def term_matrix(bases: Sequence[Numbers], candidates: Sequence[Candidate], rows: RowNumbers) -> Numbers:
+def term_matrix(
+    bases: Sequence[Numbers], candidates: Sequence[Candidate], rows: RowNumbers
+) -> NDArray[np.float32]:
     """A row for each person. Each term is filled in whole, so the columns lie together in memory."""
-    codes = [x.codes[rows].astype(np.intp) for x in candidates]
-    terms = [(term, own) for table, own in zip(bases, codes, strict=True) for term in table.T]
-    matrix = np.empty((len(terms), len(rows)))
-    for line, (term, own) in zip(matrix, terms, strict=True):
-        term.take(own, out=line, mode="clip")
+    matrix = np.empty((sum(table.shape[1] for table in bases), len(rows)), np.float32)
+    lines = iter(matrix)
+    for table, candidate in zip(bases, candidates, strict=True):
+        codes = candidate.codes[rows].astype(np.intp)
+        for term in table.T.astype(np.float32):
+            term.take(codes, out=next(lines), mode="clip")
     return matrix.T

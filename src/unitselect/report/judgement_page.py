@@ -14,7 +14,7 @@ from unitselect.report.study_sections import (
     prices,
     study_sections,
 )
-from unitselect.results.estimate import Estimate
+from unitselect.results.estimate import Estimate, with_interval
 from unitselect.results.findings import sentences_on
 from unitselect.results.judgement import Judgement
 from unitselect.results.phrases import figure, figures, percent
@@ -26,7 +26,7 @@ def advice_on_judgement(judgement: Judgement) -> list[str]:
     evidence, name = judgement.evidence, judgement.name
     sure, acting = evidence.confidence, f"{name}, which treats {percent(judgement.share)},"
     if evidence.in_doubt:
-        opening = f"Do not act yet: whether {acting} pays turns on something that the data cannot settle."
+        opening = wording.in_doubt(evidence, f"{acting} pays")
     elif judgement.verdict == "nobody":
         opening = f"Acting on {name} treats nobody."
     elif judgement.verdict == "pays":
@@ -44,15 +44,15 @@ def advice_on_judgement(judgement: Judgement) -> list[str]:
             if judgement.autoc.lower > 0
             else "is not shown to rank people well"
         )
-        autoc, qini = (wording.with_interval(x, sure) for x in (judgement.autoc, judgement.qini))
+        autoc, qini = (with_interval(x, sure) for x in (judgement.autoc, judgement.qini))
         sentences.append(
             f"{'Its' if evidence.in_doubt else f'It {ranks}: its'} AUTOC is {autoc}, and its Qini {qini}."
         )
     for other in judgement.others:
         if lead := other.over_first:
-            gain, autoc = (wording.with_interval(x, sure) for x in (lead.gain, lead.autoc))
+            gain, autoc = (with_interval(x, sure) for x in (lead.gain, lead.autoc))
             sentences.append(f"Beyond {name}, {other.name} gains {gain}, and its AUTOC is higher by {autoc}.")
-    return [*sentences, *wording.on_study(evidence, judgement.share)]
+    return [*sentences, *wording.on_study(evidence, judgement.share), *wording.on_baseline(evidence)]
 
 
 def judgement_table(judgement: Judgement) -> TextTable:

@@ -116,7 +116,7 @@ def _trial_page(policy: Policy, evidence: Evidence) -> Page:
             estimate_bands("Estimated gain", points, sure),
             [
                 Marker("This policy", policy.share, policy.gain, chosen=True),
-                Marker("Everyone", *policy.curve[-1]),
+                Marker("Everyone", 1.0, policy.gain_everyone),
             ],
             policy.budget,
         )

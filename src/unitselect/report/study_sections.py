@@ -6,6 +6,7 @@ from unitselect.objective.profit import Amount, Profit
 from unitselect.option_names import for_the_caller
 from unitselect.report.charts import Band, Row, SegmentChart
 from unitselect.report.layout import Section
+from unitselect.report.wording import rival_name
 from unitselect.results.estimate import Estimate
 from unitselect.results.evidence import Evidence, StudySummary
 from unitselect.results.findings import Finding
@@ -47,8 +48,10 @@ def comparison_chart(own: Sequence[Row], evidence: Evidence, name: str, sure: st
         (f"{name}, less {everyone}", evidence.over_everyone),
         (f"{name}, less the incumbent", evidence.over_incumbent),
     ]
+    if (rival := evidence.rival) and 0 < rival.share < 1:
+        rivals.insert(1, (f"{name}, less {rival_name(evidence, rival)}", rival.lead))
     rows = [*own, *(estimate_row(label, x) for label, x in (*found, *rivals) if x)]
-    caption = "Each difference is paired, on the same rows, and so is surer than the gains apart."
+    caption = "Each difference is paired: its interval allows for the rows that the two gains share."
     return SegmentChart(
         "Against the simple choices", caption, "Choice", "Gain per head", ("Gain", f"{sure} CI"), rows
     )
@@ -74,6 +77,8 @@ def finding_sections(findings: Sequence[Finding]) -> Iterator[Section]:
         message, headings = f"{for_the_caller(finding.message)}.", ("Reading", whose, "Gain", "Interval")
         if finding.decisive:
             yield chart_section("The answer turns on this", "", headings, rows, message)
+        elif not finding.readings:
+            yield chart_section("A finding", message, headings, rows)
         else:
             yield chart_section("A finding that the answer does not turn on", message, headings, rows)
 

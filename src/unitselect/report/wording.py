@@ -5,19 +5,20 @@ from collections.abc import Sequence
 
 from unitselect import tolerances
 from unitselect.model.assumptions import caution, cautions
+from unitselect.model.names import listing
 from unitselect.objective import Benefit, Objective
 from unitselect.objective.goals import Gain
 from unitselect.objective.profit import Profit, arm_names
-from unitselect.results.evidence import Estimate, Evidence
+from unitselect.results.estimate import with_interval
+from unitselect.results.evidence import Evidence, Rival
 from unitselect.results.findings import sentences_on
 from unitselect.results.phrases import counted, describe, figure, percent
-from unitselect.results.policy import Policy, Rule
+from unitselect.results.policy import Policy, Rule, columns_read
 from unitselect.results.rule_tree import Trait
 from unitselect.results.selection import Selection
 
 _MOST_TRAITS_NAMED = 8
-# A true gain of this many 95% margins is detected four times in five.
-_MARGINS_FOR_POWER = 1.43
+_NARROWING_WORTH_A_WORD = 0.05
 
 
 def rule_label(rule: Rule, traits: Sequence[Trait] = ()) -> str:
@@ -101,24 +102,22 @@ def _on_known_gains(policy: Policy, rules: Sequence[Rule]) -> list[str]:
     return sentences
 
 
-def with_interval(found: Estimate, confidence: float) -> str:
-    return f"{figure(found.gain)} ({100 * confidence:g}% CI {figure(found.lower)} to {figure(found.upper)})"
-
-
 def _on_trial(policy: Policy, evidence: Evidence) -> list[str]:
-    found, sure = evidence.estimate, evidence.confidence
-    whom, given = _whom(policy, policy.rules), {rule.action for rule in policy.rules}
+    sure = evidence.confidence
+    whom = _whom(policy, policy.rules)
     if len(policy.actions) > 2:
+        given = {rule.action for rule in policy.rules}
+        if policy.ensemble and policy.ensemble.only_arm:
+            given = {policy.actions[policy.ensemble.only_arm]}
         whom += f", with {given.pop()}" if len(given) == 1 else ", each with their own arm"
     kind = "policy" if policy.ensemble else "rule"
     sentences = [_verdict_on(policy, evidence, kind, whom), *on_gain(evidence, policy.share)]
-    if not evidence.in_doubt and found.lower <= 0 < found.gain > (found.gain - found.lower) / 10:
-        needed = evidence.judged_rows * (_MARGINS_FOR_POWER * (found.gain - found.lower) / found.gain) ** 2
-        rounded = round(needed, 1 - int(math.log10(needed + 1)))
-        sentences.append(
-            f"If that is right, trying this {kind} on about {rounded:,.0f} new rows should show it."
-        )
     sentences += [*on_rivals(evidence, policy.share), *on_study(evidence, policy.share)]
+    if unstated := [name for name in columns_read(policy) if name not in (evidence.adjusted_for or ())]:
+        sentences.append(
+            f"The {kind} reads {listing(unstated, _MOST_TRAITS_NAMED)}, which must have been recorded before treatment."
+        )
+    sentences += on_baseline(evidence)
     if evidence.spend_curve:
         sentences.append(f"The {kind} spends {figure(evidence.spend)} per head.")
     if evidence.stability is not None and 0 < policy.share < 1:
@@ -137,8 +136,7 @@ def _on_trial(policy: Policy, evidence: Evidence) -> list[str]:
 
 def _verdict_on(policy: Policy, evidence: Evidence, kind: str, whom: str) -> str:
     if evidence.in_doubt:
-        question = f"it pays to treat {whom}" if policy.share else "the treatment pays"
-        return f"Do not act yet: whether {question} turns on something that the data cannot settle."
+        return in_doubt(evidence, f"it pays to treat {whom}" if policy.share else "the treatment pays")
     if policy.verdict == "nobody":
         return f"Treat nobody: no {kind} was found that pays{'' if policy.budget is None else ' within the budget'}."
     if policy.verdict == "pays":
@@ -148,32 +146,60 @@ def _verdict_on(policy: Policy, evidence: Evidence, kind: str, whom: str) -> str
     return f"Do not act yet: the trial does not show that it pays to treat {whom}."
 
 
+def in_doubt(evidence: Evidence, claim: str) -> str:
+    """The opening for a `claim` that some finding keeps from being proven."""
+    if any(x.decisive and x.has_readings_that_differ for x in evidence.findings):
+        return f"Do not act yet: whether {claim} turns on something that the data cannot settle."
+    return f"Do not act yet: the study fails a check, so it cannot show whether {claim}."
+
+
 def on_gain(evidence: Evidence, share: float) -> list[str]:
     if not share:
         return []
     people = "those who were kept" if evidence.summary.share_trimmed else "the population"
     gain = with_interval(evidence.estimate, evidence.confidence)
-    if evidence.best_case is None:
-        return [f"Per head of {people}, that gains {gain}."]
+    sentences = [f"Per head of {people}, that gains {gain}."]
+    if evidence.best_case is not None:
+        sentences = [
+            f"Per head of {people} under the worst coupling, that gains {gain}.",
+            f"Under the best coupling, it gains {figure(evidence.best_case)}.",
+        ]
+    if (needed := evidence.rows_needed) and not evidence.in_doubt:
+        rounded = round(needed, 1 - int(math.log10(needed)))
+        sentences.append(f"If that is right, judging it on about {rounded:,} new rows should show it.")
+    return sentences
+
+
+def on_baseline(evidence: Evidence) -> list[str]:
+    if (evidence.baseline_narrowing or 0) < _NARROWING_WORTH_A_WORD:
+        return []
     return [
-        f"Per head of {people} under the worst coupling, that gains {gain}.",
-        f"Under the best coupling, it gains {figure(evidence.best_case)}.",
+        "The estimate is not adjusted for any column. If the others were all recorded before treatment, naming them "
+        f"with --baseline would narrow the interval by about {evidence.baseline_narrowing:.0%}."
     ]
+
+
+def rival_name(evidence: Evidence, rival: Rival) -> str:
+    whom = "everyone" if rival.share == 1 else f"a random {percent(rival.share)}"
+    return f"giving {whom} {rival.action}" if len(evidence.everyone) > 1 else f"treating {whom}"
 
 
 def on_rivals(evidence: Evidence, share: float) -> list[str]:
     """Whether picking people is worth the trouble, and whether it beats what is done today."""
-    everyone = "the best arm for everyone" if len(evidence.everyone) > 1 else "treating everyone"
-    rivals = [
-        ("Targeting", everyone, evidence.over_everyone if share else None),
-        ("Switching", "the incumbent", evidence.over_incumbent),
-    ]
+    rivals = [("Switching", "the incumbent", evidence.over_incumbent)]
+    # Where the best simple choice is to treat nobody, the policy's own gain is its lead.
+    if share and (rival := evidence.rival) and rival.share:
+        rivals.insert(0, ("Targeting", rival_name(evidence, rival), rival.lead))
     sentences = []
-    for subject, rival, over in rivals:
-        if over and (over.lower or over.upper):
+    for subject, name, over in rivals:
+        if not over or not (over.lower or over.upper):
+            continue
+        if evidence.in_doubt or (over.lower > 0 and share and evidence.estimate.lower <= 0):
+            opening = "Over"
+        else:
             worth = "is" if over.lower > 0 else "is not" if over.upper < 0 else "is not shown to be"
-            opening = "Over" if evidence.in_doubt else f"{subject} {worth} worth it: over"
-            sentences.append(f"{opening} {rival}, it gains {with_interval(over, evidence.confidence)}.")
+            opening = f"{subject} {worth} worth it: over"
+        sentences.append(f"{opening} {name}, it gains {with_interval(over, evidence.confidence)}.")
     return sentences
 
 

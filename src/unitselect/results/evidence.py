@@ -57,6 +57,19 @@ class Fingerprint:
 
 
 @dataclass(frozen=True)
+class Rival:
+    """The best choice that reads no column and keeps within any cap: the `action` for a random `share` of people.
+
+    It is nobody if the share is 0. `gain` is its own, and `lead` is the paired gain of the policy beyond it.
+    """
+
+    action: str
+    share: float
+    gain: float
+    lead: Estimate
+
+
+@dataclass(frozen=True)
 class Evidence:
     """Of the trial's `rows`, the `held_out` ones chose nothing. The policy's `estimate` rests on the `judged` ones.
 
@@ -91,6 +104,13 @@ class Evidence:
     stability: float | None = None
     """Of those whom either of two such trials would treat, the share whom both would."""
     fingerprint: Fingerprint | None = None
+    adjusted_for: tuple[str, ...] | None = None
+    """The columns that the estimate was adjusted for. It is None in a policy that an earlier release saved."""
+    rival: Rival | None = None
+    baseline_narrowing: float | None = None
+    """By what part the interval of `everyone` would shrink, if the unnamed columns were all stated as the baseline."""
+    rows_needed: int | None = None
+    """The new rows on which `judge` would show an unproven gain four times in five, if it is as estimated."""
 
     @property
     def judged_rows(self) -> int:
@@ -110,6 +130,8 @@ class Evidence:
         return {
             "over_everyone": _fields(self.over_everyone),
             "over_incumbent": _fields(self.over_incumbent),
+            "rival": asdict(self.rival) if self.rival else None,
+            "rows_needed": self.rows_needed,
             "gain_best_case": self.best_case,
             "spend": self.spend,
             "findings": [finding.to_dict() for finding in self.findings],
@@ -119,6 +141,8 @@ class Evidence:
         return {
             "gain_everyone": max(x.gain for x in self.everyone.values()),
             "everyone": {arm: asdict(estimate) for arm, estimate in self.everyone.items()},
+            "adjusted_for": None if self.adjusted_for is None else list(self.adjusted_for),
+            "baseline_narrowing": self.baseline_narrowing,
             "confidence": self.confidence,
             "rows": self.rows,
             "judged_rows": self.judged_rows,

@@ -1,4 +1,4 @@
-"""What the diagnosis of a study finds. Every command shows a finding in these words."""
+"""What the checks of a study find. Every command shows a finding in these words."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -9,8 +9,11 @@ from unitselect.results.estimate import Estimate
 from unitselect.results.phrases import figure
 
 Kind: TypeAlias = Literal[
-    "imbalance", "propensity", "cluster", "attrition", "weights", "leak", "overlap", "reuse"
+    "imbalance", "propensity", "cluster", "attrition", "overlap", "reuse", "weights", "leak"
 ]
+"""The last two are found only in policies that earlier releases saved."""
+_MOST_NAMED = 8
+_LONGEST_OPTION_SHOWN = 100
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,17 @@ class Reading:
     policy: Estimate | None = None
 
     def __str__(self) -> str:
-        gains = [("the policy", self.policy), ("treating everyone", self.everyone)]
+        policy = None if self.policy == self.everyone else self.policy
+        gains = [("this policy", policy), ("treating everyone", self.everyone)]
         shown = [
             f"{subject} gains {figure(x.gain)} ({figure(x.lower)} to {figure(x.upper)})"
             for subject, x in gains
             if x is not None
         ]
-        return f"If {self.supposing} ({self.option}), {', and '.join(shown) or 'too few people are alike to tell'}."
+        option = self.option if len(self.option) <= _LONGEST_OPTION_SHOWN else f"{self.option.split()[0]} …"
+        return (
+            f"If {self.supposing} ({option}), {', and '.join(shown) or 'too few people are alike to tell'}."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -51,6 +58,12 @@ class Finding:
     advice: str
     readings: tuple[Reading, ...] = ()
     decisive: bool = False
+
+    @property
+    def has_readings_that_differ(self) -> bool:
+        """Whether something is proven to pay under one reading, and not under another."""
+        proofs = {tuple(bool(x and x.lower > 0) for x in (own.policy, own.everyone)) for own in self.readings}
+        return len(proofs) > 1
 
     @property
     def message(self) -> str:
@@ -75,8 +88,9 @@ def sentences_on(findings: Sequence[Finding]) -> list[str]:
                 f"Unsettled: {finding.fact}.",
                 *([str(x) for x in finding.readings] or [f"{finding.advice}."]),
             ]
-    sentences += [f"Note that {x.fact}." for x in findings if not x.decisive and not x.columns]
+    sentences += [f"Note that {x.fact}." for x in findings if not x.decisive and not x.readings]
     doubted = {name for x in findings if x.decisive for name in x.columns}
-    if harmless := [name for x in findings for name in x.columns if name not in doubted]:
-        sentences.append(f"The answer does not turn on what was found in {listing(dict.fromkeys(harmless))}.")
+    if harmless := [name for x in findings if x.readings for name in x.columns if name not in doubted]:
+        names = listing(dict.fromkeys(harmless), _MOST_NAMED)
+        sentences.append(f"The answer does not turn on what was found in {names}.")
     return sentences

@@ -5,7 +5,7 @@ from typing import Any
 
 from unitselect.objective import Benefit
 from unitselect.objective.profit import Profit
-from unitselect.results.estimate import Estimate
+from unitselect.results.estimate import Estimate, with_interval
 from unitselect.results.evidence import Evidence, Verdict
 from unitselect.results.findings import Finding
 from unitselect.tabular import Columns, Tabular
@@ -61,7 +61,8 @@ class Judgement(Tabular):
     others: tuple["Judgement", ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Judgement of {self.name}: gain {self.gain:.6g}, share {self.share:.6g}, {self.verdict}>"
+        gain = with_interval(self.evidence.estimate, self.evidence.confidence)
+        return f"<Judgement of {self.name}: gain {gain}, share {self.share:.6g}, {self.verdict}>"
 
     @property
     def verdict(self) -> Verdict:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 
 from unitselect import tolerances
 from unitselect.columns.traits import OTHER, Trait
@@ -62,7 +63,10 @@ def figure(number: float | None) -> str:
     """A number to about three significant digits, without an exponent in the usual range."""
     if number is None:
         return ""
-    return f"{number:,.0f}" if 999.5 <= abs(number) < 1e15 else f"{number + 0.0:.3g}"
+    if 999.5 <= abs(number) < 1e15:
+        return f"{number:,.0f}"
+    text = f"{number + 0.0:.3g}"
+    return f"{Decimal(text):f}" if 1e-9 <= abs(number) < 1 else text
 
 
 def figures(span: tuple[float, float] | None) -> str:

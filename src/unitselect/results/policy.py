@@ -11,10 +11,12 @@ from unitselect.checks import checked
 from unitselect.errors import OptionError
 from unitselect.files import PathLike
 from unitselect.model import Model
+from unitselect.model.names import natural_key
 from unitselect.objective import Benefit, Objective
 from unitselect.objective.profit import Profit, arm_names
 from unitselect.results.acting.decision_rule import DecisionRule
 from unitselect.results.acting.ensemble import Ensemble
+from unitselect.results.estimate import with_interval
 from unitselect.results.evidence import Evidence
 from unitselect.results.findings import Finding
 from unitselect.results.phrases import either
@@ -82,8 +84,10 @@ class Policy(Tabular):
 
     def __repr__(self) -> str:
         kind = "flexible Policy" if self.ensemble else f"Policy with {len(self.rules)} rules"
-        verdict = f", {self.verdict}" if self.evidence else ""
-        return f"<{kind}: gain {self.gain:.6g}, share {self.share:.6g}{verdict}>"
+        if self.evidence is None:
+            return f"<{kind}: gain {self.gain:.6g}, share {self.share:.6g}>"
+        gain = with_interval(self.evidence.estimate, self.evidence.confidence)
+        return f"<{kind}: gain {gain}, share {self.share:.6g}, {self.verdict}>"
 
     @property
     def rule(self) -> DecisionRule:
@@ -134,6 +138,7 @@ class Policy(Tabular):
         if evidence := self.evidence:
             limits = {"gain": self.gain, "gain_lower": self.gain_lower, "gain_upper": self.gain_upper}
             document = {"verdict": self.verdict, **limits, **document, **evidence.to_dict()}
+            document["reads"] = columns_read(self)
         else:
             document["bound"] = self.bound
         return document | {"assumptions": list(self.assumptions)}
@@ -221,6 +226,19 @@ def actions_of(objective: Objective | Profit | None) -> tuple[str, ...]:
     if isinstance(objective, Benefit):
         return str(objective.control), *arm_names(objective.treatment[1])
     return "skip", "treat"
+
+
+def columns_read(policy: Policy) -> list[str]:
+    """The columns that decide a person's action."""
+    ensemble = policy.ensemble
+    if ensemble and (ensemble.only_arm or not policy.share):
+        return []
+    names = (
+        {*(x.name for x in ensemble.traits), *ensemble.usual_amounts}
+        if ensemble
+        else {x.name for x in policy.traits}
+    )
+    return sorted(names, key=natural_key)
 
 
 def grouped_rules(policy: Policy) -> list[Rule]:

@@ -1,121 +1,27 @@
-"""Learning a policy from the rows that are not held out: an ensemble, and from it a short rule."""
+"""From each person's predicted gain to a policy: a short rule, or a threshold on the ensemble's values."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from unitselect.design.trial import Numbers, RowNumbers, Trial
-from unitselect.errors import OptionError
+from unitselect.design.trial import Labels, Numbers, Trial
 from unitselect.limits import Limits
 from unitselect.results.acting.ensemble import Ensemble
-from unitselect.results.acting.payoffs import payoff
-from unitselect.rules.rows import DEEPEST
+from unitselect.rules.tree import Leaf
 from unitselect.trials.learning.crossfit import Workers
-from unitselect.trials.learning.features import for_a_policy, for_adjusting, screened
-from unitselect.trials.learning.models import Models, gains_of
-from unitselect.trials.learning.stacking import Stack, learn_effects, learn_outcomes, robust_scores
-from unitselect.trials.preparing import Prepared
+from unitselect.trials.learning.learner import Learnt, gains_of
+from unitselect.trials.options import TargetOptions
 from unitselect.trials.scoring.splitting import Division
-from unitselect.trials.short_rule import (
-    Search,
-    Searched,
-    blended,
-    doubt_about_everyone,
-    search,
-    validated_depth,
-)
+from unitselect.trials.short_rule import Search, Searched, blended, pruned, search, validated_depth
 from unitselect.trials.spending import costs_of, price_within, search_within, spent
 from unitselect.trials.trees import FoundTree
 
 _CURVE_STEPS = 20
-_ROWS_AT_ONCE = 1 << 15
 _BREADTH_OF_A_STATED_DEPTH = 4
-_Positions = NDArray[np.intp]
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the caller asked for. With `named_units`, the candidates were chosen by hand, and all are searched."""
-
-    depth: int | None
-    flexible: bool
-    budget: float | None
-    spend: float | None
-    coupling: str | None
-    confidence: float
-    holdout: float | None
-    named_units: bool
-    seed: int
-
-    def __post_init__(self) -> None:
-        if self.flexible and self.depth is not None:
-            raise OptionError("give --depth or --flexible, but not both: a flexible policy is not a tree")
-        if self.depth is not None and self.depth > DEEPEST:
-            raise OptionError(f"the depth must be at most {DEEPEST}, not {self.depth}")
-        if self.budget is not None and self.spend is not None:
-            raise OptionError("give --budget or --spend, but not both")
-
-
-@dataclass(frozen=True)
-class Learnt:
-    """`unseen` has each row's outcomes by models that did not see it, and `gains` the ensemble's gain from each arm.
-
-    The `stack` and the doubly robust `scores` are of the rows that were learnt from, and the `trial` has only the
-    candidates that are worth it.
-    """
-
-    trial: Trial
-    models: Models
-    stack: Stack
-    scores: Numbers
-    unseen: Numbers
-    gains: Numbers
-
-    @property
-    def ensemble(self) -> Ensemble:
-        return self.models.policy or self.models.adjusting
-
-
-def learn(prepared: Prepared, division: Division, wishes: Wishes, seed: int, workers: Workers) -> Learnt:
-    rows, folds = division.learning, division.folds[division.learning]
-    trial, chances = _screened(prepared.trial, prepared.propensities, rows), prepared.propensities[rows]
-    wide, narrow = for_adjusting(trial).on(rows), for_a_policy(trial).on(rows)
-    stack = adjusting = learn_outcomes(wide, folds, seed, workers)
-    scores = robust_scores(wide, adjusting.out_of_fold(), chances)
-    if apart := len(wide.candidates) > len(narrow.candidates):
-        # Without the confounders, the rows must be weighted as if the arms had been drawn at random.
-        weights = narrow.weights * narrow.shares[narrow.arms] / chances[np.arange(len(rows)), narrow.arms]
-        stack = learn_outcomes(replace(narrow, weights=weights, confounders=()), folds, seed, workers)
-    if prepared.needs_plain_scores:
-        wide, apart = replace(wide, candidates=wide.confounders), True
-        adjusting = learn_outcomes(wide, folds, seed, workers)
-    stack = learn_effects(narrow, stack, scores, chances, seed, workers)
-    models = Models((adjusting if apart else stack).ensemble(wide), stack.ensemble(narrow) if apart else None)
-
-    unseen, by_all = np.empty((2, len(trial), len(trial.actions)))
-    unseen[rows] = (adjusting if apart else stack).out_of_fold()
-    by_all[rows] = np.mean([stack.outcomes(fold) for fold in range(len(stack.offsets))], axis=0)
-    others = np.flatnonzero(np.bincount(rows, minlength=len(trial)) == 0)
-    parts = np.array_split(others, len(others) // _ROWS_AT_ONCE + 1)
-    workers.say("predicting the held-out rows")
-    for part, found in zip(parts, workers.each(lambda x: models.outcomes(trial.on(x)), parts), strict=True):
-        unseen[part], by_all[part] = found
-    return Learnt(trial, models, stack, scores, unseen, gains_of(trial, by_all, wishes.coupling))
-
-
-def _screened(trial: Trial, propensities: Numbers, rows: RowNumbers) -> Trial:
-    known = trial.on(rows)
-    errors = known.outcomes - known.mean(known.outcomes)
-    effects = [
-        errors * ((known.arms == arm) - propensities[rows, arm]) for arm in range(1, len(trial.actions))
-    ]
-    kept = {*screened(known.candidates, [errors, *effects], known.weights)}
-    return replace(
-        trial, candidates=[x for i, x in enumerate(trial.candidates) if i in kept or x.name in trial.amounts]
-    )
+# Far above any gain, and still a number that a saved policy can hold.
+_NO_GAIN_IS_ENOUGH = 1e100
 
 
 @dataclass(frozen=True)
@@ -129,121 +35,132 @@ class Choice:
     ensemble: Ensemble
     treated: int
     tree: FoundTree | None = None
-    places: _Positions | None = None
-    best_arms: _Positions | None = None
+    places: Labels | None = None
+    best_arms: Labels | None = None
     thresholds: Numbers | None = None
 
     @property
     def band_count(self) -> int:
         return len(self.tree.leaves() if self.tree else np.asarray(self.thresholds))
 
-    def bands(self, trial: Trial, gains: Numbers) -> tuple[_Positions, _Positions]:
+    def bands(self, trial: Trial, gains: Numbers) -> tuple[Labels, Labels]:
         """Each person's band, and the arm that they get if it is treated."""
         if self.tree is None or self.places is None or self.best_arms is None:
             net = gains - self.ensemble.price * costs_of(trial)
-            return np.searchsorted(-np.asarray(self.thresholds), -net.max(axis=1), "right"), net.argmax(
-                axis=1
-            ) + 1
+            bands = np.searchsorted(-np.asarray(self.thresholds), -net.max(axis=1), "right")
+            only_arm = self.ensemble.only_arm
+            return bands, np.full(len(bands), only_arm) if only_arm else net.argmax(axis=1) + 1
         reached = self.tree.reached(trial.candidates, len(trial))
         return self.places[reached], self.best_arms[reached]
 
-    def arms(self, trial: Trial, gains: Numbers) -> _Positions:
+    def arms(self, trial: Trial, gains: Numbers) -> Labels:
         bands, arms = self.bands(trial, gains)
         return arms * (bands < self.treated)
 
+    def for_everyone(self, action: int, arm: int) -> "Choice":
+        """The same kind of policy, giving everyone one action. If that is the control, the `arm` is the best other."""
+        if self.tree:
+            root = FoundTree(Leaf(action, 1.0, 0.0), ())
+            return Choice(self.ensemble, int(action > 0), root, np.zeros(1, np.intp), np.array([arm]))
+        if action:
+            return replace(self, ensemble=replace(self.ensemble, only_arm=action), treated=self.band_count)
+        return replace(self, ensemble=replace(self.ensemble, threshold=_NO_GAIN_IS_ENOUGH), treated=0)
 
-def choose(
-    learnt: Learnt, division: Division, wishes: Wishes, workers: Workers
-) -> tuple[Choice, Searched | None, int | None, tuple[float, ...]]:
-    """The policy and, if it is a tree, the search, its depth, and any cross-validated gain of each depth."""
-    trial, ensemble = learnt.trial, with_cap(learnt.ensemble, learnt.trial, learnt.gains, wishes)
-    if wishes.flexible:
+
+@dataclass(frozen=True)
+class Chosen:
+    """A `choice` and, if it is a tree, its search, its depth, and any cross-validated gain of each depth."""
+
+    choice: Choice
+    searched: Searched | None = None
+    depth: int | None = None
+    validation: tuple[float, ...] = ()
+
+
+def choose(learnt: Learnt, division: Division, options: TargetOptions, workers: Workers) -> Chosen:
+    trial = learnt.trial
+    ensemble = with_cap(learnt.ensemble, trial, learnt.gains, options)
+    if options.flexible:
         values = (learnt.gains - ensemble.price * costs_of(trial)).max(axis=1)
         steps = np.quantile(values, np.linspace(0, 1, _CURVE_STEPS + 1)[1:-1])
         thresholds = sorted({-math.inf, *steps.tolist(), ensemble.threshold}, reverse=True)
-        return (
-            Choice(ensemble, thresholds.index(ensemble.threshold) + 1, thresholds=np.array(thresholds)),
-            None,
-            None,
-            (),
+        return Chosen(
+            Choice(ensemble, thresholds.index(ensemble.threshold) + 1, thresholds=np.array(thresholds))
         )
-    searched, depth, validation = _short_rule(learnt, division, wishes, workers)
-    found = searched.found
+
+    depth = options.depth
+    validation: tuple[float, ...] = ()
+    if depth is None:
+        workers.say("choosing the depth")
+        folds = range(len(learnt.stack.offsets))
+        predicted = [
+            gains_of(learnt.learning, learnt.stack.outcomes(fold), options.coupling) for fold in folds
+        ]
+        searching = searcher(options, workers.limits)
+        depth, validation = validated_depth(
+            learnt.learning, learnt.scores, predicted, learnt.folds, searching
+        )
+        workers.limits.check_time()
+    searched = _best_tree(learnt, division, depth, options, workers.limits)
+    return Chosen(_as_bands(searched.found, ensemble, learnt), searched, depth, validation)
+
+
+def _as_bands(found: FoundTree, ensemble: Ensemble, learnt: Learnt) -> Choice:
+    trial = learnt.trial
     reached = found.reached(trial.candidates, len(trial))
     totals = np.bincount(reached, trial.weights)
-    hoped = np.array([np.bincount(reached, trial.weights * gains) / totals for gains in learnt.gains.T]).T
+    predicted = np.column_stack(
+        [np.bincount(reached, trial.weights * gains) / totals for gains in learnt.gains.T]
+    )
     actions = np.array([leaf.action for leaf in found.leaves()])
-    places = np.argsort(np.lexsort([-hoped.max(axis=1), actions == 0]))
-    best_arms = np.where(actions > 0, actions, hoped.argmax(axis=1) + 1)
-    bare = replace(
-        found, views=[replace(x, candidate=x.candidate.on(np.zeros(0, np.intp))) for x in found.views]
-    )
-    return (
-        Choice(ensemble, int(np.count_nonzero(actions)), bare, places, best_arms),
-        searched,
-        depth,
-        validation,
-    )
+    places = np.argsort(np.lexsort([-predicted.max(axis=1), actions == 0]))
+    best_arms = np.where(actions > 0, actions, predicted.argmax(axis=1) + 1)
+    # The workers that score other rows need the tests, and not these rows' codes.
+    views = [replace(x, candidate=x.candidate.on(np.zeros(0, np.intp))) for x in found.views]
+    return Choice(ensemble, int(np.count_nonzero(actions)), replace(found, views=views), places, best_arms)
 
 
-def with_cap(ensemble: Ensemble, trial: Trial, gains: Numbers, wishes: Wishes) -> Ensemble:
+def with_cap(ensemble: Ensemble, trial: Trial, gains: Numbers, options: TargetOptions) -> Ensemble:
     """The ensemble with the threshold or the price that keeps it within any budget or spend."""
-    if wishes.spend is not None:
-        return replace(ensemble, price=price_within(trial, gains, wishes.spend))
-    if wishes.budget is None:
+    if options.spend is not None:
+        return replace(ensemble, price=price_within(trial, gains, options.spend))
+    if options.budget is None:
         return ensemble
     values = gains.max(axis=1)
     order = np.argsort(-values, kind="stable")
     reached = np.cumsum(trial.weights[order])
-    first_out = int(np.searchsorted(reached, wishes.budget * reached[-1], side="right"))
+    first_out = int(np.searchsorted(reached, options.budget * reached[-1], side="right"))
     if first_out == len(order) or values[order[first_out]] <= 0:
         return ensemble
     # The folds' predictions are kept in single precision, so a tie must not be decided by their last digits.
     return replace(ensemble, threshold=float(values[order[first_out]] + 1e-5 * np.abs(values).max()))
 
 
-def searcher(wishes: Wishes, limits: Limits, breadth: float = 1) -> Search:
+def searcher(options: TargetOptions, limits: Limits, breadth: float = 1) -> Search:
     """The search for trees within any budget or spend."""
-    if wishes.spend is None:
-        return partial(search, budget=wishes.budget, limits=limits, breadth=breadth)
-    return partial(search_within, spend=wishes.spend, limits=limits, breadth=breadth)
+    if options.spend is None:
+        return partial(search, budget=options.budget, limits=limits, breadth=breadth)
+    return partial(search_within, spend=options.spend, limits=limits, breadth=breadth)
 
 
-def learning_scores(learnt: Learnt, division: Division, wishes: Wishes) -> Numbers:
-    """The doubly robust gain from each arm of each row that was learnt from."""
-    amounts = {name: x[division.learning] for name, x in learnt.trial.amounts.items()}
-    return payoff(learnt.trial.goal, learnt.stack.out_of_fold(), amounts, wishes.coupling).of(learnt.scores)
-
-
-def _short_rule(
-    learnt: Learnt, division: Division, wishes: Wishes, workers: Workers
-) -> tuple[Searched, int, tuple[float, ...]]:
-    trial, stack, rows, limits = learnt.trial, learnt.stack, division.learning, workers.limits
-    learning, scores = trial.on(rows), learning_scores(learnt, division, wishes)
-    depth, validation = wishes.depth, tuple[float, ...]()
-    breadth = 1.0 if depth is None else math.inf if wishes.named_units else _BREADTH_OF_A_STATED_DEPTH
-    if depth is None:
-        workers.say("choosing the depth")
-        predicted = [
-            gains_of(learning, stack.outcomes(fold), wishes.coupling) for fold in range(len(stack.offsets))
-        ]
-        depth, validation = validated_depth(
-            learning, scores, predicted, division.folds[rows], searcher(wishes, limits)
-        )
-        limits.check_time()
-    gains, tighter = blended(scores, learnt.gains[rows]), wishes
-    if wishes.depth is None and depth == 0:
-        gains = gains - doubt_about_everyone(learning, scores)
-    costs, cap = (
-        (np.ones_like(learnt.gains), wishes.budget)
-        if wishes.spend is None
-        else (costs_of(trial), wishes.spend)
-    )
+def _best_tree(
+    learnt: Learnt, division: Division, depth: int, options: TargetOptions, limits: Limits
+) -> Searched:
+    trial = learnt.trial
+    rows = division.learning
+    breadth = 1.0
+    if options.depth is not None:
+        breadth = math.inf if options.named_units else _BREADTH_OF_A_STATED_DEPTH
+    gains = blended(learnt.scores, learnt.gains[rows])
+    costs = np.ones_like(learnt.gains) if options.spend is None else costs_of(trial)
+    cap = options.budget if options.spend is None else options.spend
+    tighter = options
     while True:
-        searched = searcher(tighter, limits, breadth)(learning, gains, depth)[-1]
+        searched = searcher(tighter, limits, breadth)(learnt.learning, gains, depth)[-1]
+        searched = replace(searched, found=pruned(searched.found, learnt.learning, learnt.scores))
         arms = searched.found.arms(trial.candidates, len(trial))
         if cap is None or (used := spent(trial, costs, arms)) <= cap:
-            return searched, depth, validation
+            return searched
         # The cap is for all the rows, and those held out have a few more who qualify.
-        less = spent(learning, costs[rows], arms[rows]) * min(cap / used, 0.999)
-        tighter = replace(wishes, budget=less) if wishes.spend is None else replace(wishes, spend=less)
+        less = spent(learnt.learning, costs[rows], arms[rows]) * min(cap / used, 0.999)
+        tighter = replace(options, budget=less) if options.spend is None else replace(options, spend=less)

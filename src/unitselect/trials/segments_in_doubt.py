@@ -1,4 +1,4 @@
-"""The diagnosis for `bounds`: each segment's confidence interval is widened to hold every reading of the findings."""
+"""The checks for `bounds`: each segment's confidence interval is widened to hold every reading of the findings."""
 
 import math
 import warnings
@@ -13,15 +13,21 @@ from unitselect.columns.distinct_cells import column_batches
 from unitselect.columns.kinds import MOST_UNCUT_NUMBERS
 from unitselect.columns.states import trait_codes
 from unitselect.columns.traits import Trait
-from unitselect.design.diagnosis import Diagnosis, diagnose, differing_among
+from unitselect.design.checks import balance
+from unitselect.design.checks.assignment import Assignment
+from unitselect.design.checks.diagnosis import Diagnosis, Weights, diagnose_assignment
+from unitselect.design.checks.doubts import Doubt, Supposition, as_typed
+from unitselect.design.ordering import in_canonical_order
 from unitselect.design.outcomes import not_known
 from unitselect.design.partitions import Partitions, can_be_read_again
-from unitselect.design.reading import Reader, Spare, Study
+from unitselect.design.reading import Reader
 from unitselect.design.roles import Design, Goal, ignored_columns
-from unitselect.design.trial import Numbers, Trial, renumbered
+from unitselect.design.study import Covariate, Study
+from unitselect.design.trial import Numbers, Trial, ratio, renumbered
 from unitselect.errors import DataError, UnitSelectError, UnitSelectWarning
 from unitselect.limits import Limits
 from unitselect.model.grids import row_keys
+from unitselect.model.names import listing
 from unitselect.notices import unremarked
 from unitselect.objective import Benefit
 from unitselect.results.bounds import Bounds, Segment, surest_first
@@ -32,6 +38,9 @@ from unitselect.trials.scoring.scores import Scores
 _MOST_PEOPLE = 300_000
 _LEAST_IN_AN_ARM = 3
 _MOST_STRATA, _MOST_BINS, _LEAST_BINS = 64, 16, 8
+# A column that explains less of an instrument is more likely a later outcome.
+_MARGIN_OF_AN_INSTRUMENT = 0.02
+_LEAST_VISIBLE_CHI_SQUARED = 10
 _UNCHECKED = "The design was not checked against the other columns, since {}."
 
 
@@ -72,29 +81,29 @@ def diagnosed(result: Bounds, source: Source, claim: Claim, options: ReadOptions
         return replace(result, assumptions=(*result.assumptions, _UNCHECKED.format(error)))
     if not np.bincount(study.trial.arms[study.trial.known], minlength=len(study.trial.actions)).all():
         return result
+    study = in_canonical_order(study, 0)
     strata = _kinds(study, [claim.traits[name] for name in claim.strata])[0]
-    chances = _shares_of_arms(study.trial, strata)
-    diagnosis = Diagnosis((), frozenset(), (), None)
-    if claim.stated:
-        later = _shares_of_arms(study.trial, _kinds_by_all(study, claim)) if claim.instrument else None
-        others = replace(study, spare=[x for x in study.spare if x.name not in claim.binned])
-        diagnosis = diagnose(others, chances, given_later=later, covered=claim.direct)
-    binned = [x for x in study.spare if x.name in claim.binned and x.numbers is not None]
-    blamed = differing_among(binned, study.trial, chances)
+    weights = _weights(study.trial, strata)
+    diagnosis = _diagnosis(study, weights, claim) if claim.stated else Diagnosis(())
+    binned = [x for x in study.columns if x.name in claim.binned and x.numbers is not None]
+    assignment = Assignment.of(study.trial, weights.propensities)
+    blamed = balance.unbalanced(binned, study.trial, assignment, weights.observation_weights)
     # A confounder's bins can leave more bias than a test of the arms will see.
     coarse = [
         x for x in binned if x.name in blamed or (claim.direct and x.name not in result.segments[0].unit)
     ]
-    if not (diagnosis.findings or coarse):
+    doubts = [*diagnosis.doubts, _doubt_of_bins(coarse)] if coarse else diagnosis.doubts
+    if not doubts:
         return result
     if claim.direct:
-        open_blanks = diagnosis.has("attrition")
-        scores = _stated_scores(study.trial, strata, chances, claim.coupling, open_blanks=open_blanks)
-        result = _widened(result, study, diagnosis, coarse, scores, claim, limits)
+        careful = replace(study, open_blanks=diagnosis.open_blanks)
+        if diagnosis.clusters is not None:
+            careful = careful.with_trial(clusters=diagnosis.clusters)
+        result = _widened(result, careful, strata, doubts, claim, limits)
         if coarse and not (blamed or result.findings[-1].decisive):
             result = replace(result, findings=result.findings[:-1])
     else:
-        result = _doubted(result, study, diagnosis, coarse, claim)
+        result = _doubted(result, study, [doubt.finding for doubt in doubts], claim)
     for finding in result.findings:
         warnings.warn(finding.message, UnitSelectWarning, stacklevel=3)
     return replace(result, doubts=tuple(finding.message for finding in result.findings))
@@ -111,12 +120,57 @@ def _reread(source: Source, claim: Claim, options: ReadOptions, limits: Limits) 
         )
 
 
-def _doubted(
-    result: Bounds, study: Study, diagnosis: Diagnosis, coarse: Sequence[Spare], claim: Claim
-) -> Bounds:
-    from unitselect.trials.scoring.readings import on_coarse_bins
+def _weights(trial: Trial, strata: NDArray[np.intp]) -> Weights:
+    rates = np.bincount(trial.arms, trial.known) / np.bincount(trial.arms)
+    return Weights(_shares_of_arms(trial, strata), rates[trial.arms], trial.known / rates[trial.arms])
 
-    findings = [*diagnosis.findings, on_coarse_bins(coarse)] if coarse else diagnosis.findings
+
+def _diagnosis(study: Study, weights: Weights, claim: Claim) -> Diagnosis:
+    study = replace(study, columns=[x for x in study.columns if x.name not in claim.binned])
+    margin = _MARGIN_OF_AN_INSTRUMENT if claim.instrument else 0.0
+    diagnosis = diagnose_assignment(study, weights, margin, covers_blanks=claim.direct)
+    if not (claim.instrument and diagnosis.unbalanced):
+        return diagnosis
+    doubts = [doubt for doubt in diagnosis.doubts if doubt.finding.kind != "imbalance"]
+    if blamed := _unbalanced_still(study, diagnosis.unbalanced, weights, claim):
+        doubts.append(balance.doubt_of_imbalance(blamed, study))
+    return replace(diagnosis, doubts=doubts)
+
+
+def _unbalanced_still(study: Study, blamed: frozenset[str], weights: Weights, claim: Claim) -> frozenset[str]:
+    """The columns that predict an instrument even given the graph's later variables, which may be their causes.
+
+    Only columns that predict it anyway are asked, since holding a common effect fixed makes innocent ones do so.
+    """
+    trial = study.trial
+    given_later = _shares_of_arms(trial, _kinds_by_all(study, claim))
+    left, whole = (float(np.sum(x * (1 - x))) for x in (given_later, weights.propensities))
+    margin = _MARGIN_OF_AN_INSTRUMENT * left / (whole or 1)
+    # When nearly all comply, too little of the assignment is left open to clear any.
+    if margin * len(trial) < _LEAST_VISIBLE_CHI_SQUARED:
+        return blamed
+    assignment = Assignment.of(trial, given_later, margin)
+    return frozenset(
+        x.name
+        for x in study.columns
+        if x.name in blamed and balance.unbalanced([x], trial, assignment, weights.observation_weights)
+    )
+
+
+def _doubt_of_bins(columns: Sequence[Covariate]) -> Doubt:
+    names = [x.name for x in columns]
+    option = f"target --adjust {as_typed(names)}"
+    finding = Finding(
+        "imbalance",
+        tuple(names),
+        f"the arms may still differ within the bins of {listing(names)}",
+        f"Give more, as with --bins {as_typed(names[:1])}=32, or use `{option}`",
+    )
+    adjusted = Supposition(option, "the amounts count", lambda x: replace(x, roles=x.roles.adjusting(names)))
+    return Doubt(finding, (Supposition("no option", "the bins are fine enough"), adjusted))
+
+
+def _doubted(result: Bounds, study: Study, findings: Sequence[Finding], claim: Claim) -> Bounds:
     others = {tuple(x.unit.items()): x for x in _adjusted_segments(study, findings, claim)}
     segments = tuple(
         _holding(x, other.confidence_lower, other.confidence_upper)
@@ -135,7 +189,7 @@ def _adjusted_segments(study: Study, findings: Sequence[Finding], claim: Claim) 
     finding, *others = findings
     if others or finding.kind != "imbalance" or not claim.adjusted:
         return ()
-    blamed = {x.name: x.candidate for x in study.spare if x.name in finding.columns}
+    blamed = {x.name: x.candidate for x in study.columns if x.name in finding.columns}
     labelled = {
         name: len(x.counts) + len(x.trait.rare) for name, x in blamed.items() if x and not x.trait.is_binned
     }
@@ -198,13 +252,16 @@ def _means(lines: Numbers, weights: Numbers | float, strata: NDArray[np.intp]) -
     return np.array(means).T[strata]
 
 
-def _stated_scores(
-    trial: Trial, strata: NDArray[np.intp], chances: Numbers, coupling: str | None, *, open_blanks: bool
-) -> Scores:
+def _stated_scores(study: Study, strata: NDArray[np.intp], coupling: str | None) -> Scores:
+    """With each stratum's own rates and shares of the arms, as the bounds have them."""
+    trial = study.trial
     members = np.eye(len(trial.actions))[trial.arms].T * trial.known
     outcomes = _means(np.broadcast_to(np.nan_to_num(trial.outcomes), members.shape), members, strata)
-    floored = np.where(chances > 0, chances, trial.shares)
-    return Scores(trial, outcomes, floored, coupling, trial.span if open_blanks else None)
+    propensities = _shares_of_arms(trial, strata)
+    floored = np.where(propensities > 0, propensities, trial.shares)
+    everyone, observed = (trial.totals_by_arm(strata, x) for x in (np.ones(len(trial)), trial.known))
+    weights = trial.known * ratio(everyone, observed)[strata, trial.arms]
+    return Scores(trial, outcomes, floored, weights, coupling, trial.span if study.open_blanks else None)
 
 
 def _any_gain(trial: Trial) -> tuple[float, float]:
@@ -218,58 +275,81 @@ def _any_gain(trial: Trial) -> tuple[float, float]:
 def _widened(
     result: Bounds,
     study: Study,
-    diagnosis: Diagnosis,
-    coarse: Sequence[Spare],
-    stated: Scores,
+    strata: NDArray[np.intp],
+    doubts: Sequence[Doubt],
     claim: Claim,
     limits: Limits,
 ) -> Bounds:
+    # These load LightGBM, which a study with no finding does not need.
     from unitselect.trials.learning.crossfit import working
-    from unitselect.trials.scoring.readings import Reconsidering
+    from unitselect.trials.scoring.sensitivity import Scored, alternatives_of, score_afresh
 
     assert result.confidence is not None
     kinds, states = _kinds(study, [claim.traits[name] for name in result.segments[0].unit])
-    members = dict(
-        zip(states, np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))), strict=False)
-    )
-    each, anything = 1 - (1 - result.confidence) / len(result.segments), _any_gain(study.trial)
+    kind_of_person = kinds[np.argsort(study.people)]
+    kind_of_states = {own: kind for kind, own in enumerate(states)}
+    segment_kinds = [kind_of_states.get(tuple(x.unit.values())) for x in result.segments]
+    confidence = 1 - (1 - result.confidence) / len(result.segments)
+    anything = _any_gain(study.trial)
 
-    def interval(scores: Scores | None, segment: Segment) -> tuple[float, float]:
-        rows = members.get(tuple(segment.unit.values()), np.zeros(0, np.intp))
-        if scores is None:
+    def interval(scores: Scores) -> tuple[float, float]:
+        trial = scores.trial
+        if np.bincount(trial.arms, trial.known, 2).min() < _LEAST_IN_AN_ARM:
             return anything
-        counted = scores.trial.known[rows] & (scores.trial.weights[rows] > 0)
-        if np.bincount(scores.trial.arms[rows], counted, 2).min() < _LEAST_IN_AN_ARM:
-            return anything
-        own = scores.on(rows)
-        found = own.estimate(own.given(1), each)
+        found = scores.estimate(scores.given(1), confidence)
         return max(found.lower, anything[0]), min(found.upper, anything[1])
 
+    def intervals(scored: Scored | None) -> list[tuple[float, float]]:
+        if scored is None or scored.partial:
+            return [anything] * len(segment_kinds)
+        own = kind_of_person[scored.people]
+        members = np.split(np.argsort(own, kind="stable"), np.cumsum(np.bincount(own, minlength=len(states))))
+        return [
+            interval(scored.scores.on(members[kind])) if kind is not None and len(members[kind]) else anything
+            for kind in segment_kinds
+        ]
+
+    def score(amended: Study) -> Scored | None:
+        if not amended.roles.confounders:
+            return Scored(_stated_scores(amended, strata, claim.coupling), amended.people)
+        scored = score_afresh(amended.with_trial(strata=strata), claim.coupling, 0, workers, may_trim=True)
+        if scored is None or amended.trial.clusters is not None:
+            return scored
+        # A segment's people are independent, however few they are.
+        return replace(
+            scored, scores=replace(scored.scores, trial=replace(scored.scores.trial, clusters=None))
+        )
+
+    taken = Scored(_stated_scores(study, strata, claim.coupling), study.people)
+    with working(limits) as workers:
+        alternatives = alternatives_of(doubts, study, taken, score)
+
     # The bounds may rest on more than these scores do, such as observational data. What that gains them is kept.
-    plain = [interval(replace(stated, span=None), x) for x in result.segments]
+    as_bounded = _stated_scores(
+        replace(study, open_blanks=False).with_trial(clusters=None), strata, claim.coupling
+    )
     gained = [
         (max(x.confidence_lower - low, 0), min(x.confidence_upper - high, 0)) if x.value is None else (0, 0)
-        for x, (low, high) in zip(result.segments, plain, strict=True)
+        for x, (low, high) in zip(result.segments, intervals(Scored(as_bounded, study.people)), strict=True)
     ]
-    segments, findings = list(result.segments), []
-    with working(limits) as workers:
-        for finding, alternatives in Reconsidering(study, diagnosis, stated, 0, workers).doubts(coarse):
-            decisive = False
-            for number, (first, (above, below)) in enumerate(zip(result.segments, gained, strict=True)):
-                ends = (interval(None if x.partial else x.scores, first) for x in alternatives)
-                lows, highs = zip(*ends, strict=True)
-                low, high = min(lows) + above, max(highs) + below
-                decisive |= _holding(first, low, high).decision != first.decision
-                segments[number] = _holding(segments[number], low, high)
-            readings = tuple(
-                Reading(
-                    x.option,
-                    x.supposing,
-                    x.scores.estimate(x.scores.given(1), result.confidence) if x.scores else None,
-                )
-                for x in alternatives
-            )
-            findings.append(replace(finding, readings=readings, decisive=decisive))
+    segments = list(result.segments)
+    findings = []
+    for finding, own in alternatives:
+        ends = np.array([intervals(x.scored) for x in own])
+        decisive = False
+        for number, (first, (above, below)) in enumerate(zip(result.segments, gained, strict=True)):
+            low = float(ends[:, number, 0].min() + above)
+            high = float(ends[:, number, 1].max() + below)
+            decisive |= _holding(first, low, high).decision != first.decision
+            segments[number] = _holding(segments[number], low, high)
+        everyone = [
+            x.scored.scores.estimate(x.scored.scores.given(1), result.confidence) if x.scored else None
+            for x in own
+        ]
+        readings = tuple(
+            Reading(x.option, x.supposition.supposing, y) for x, y in zip(own, everyone, strict=True)
+        )
+        findings.append(replace(finding, readings=readings, decisive=decisive))
     ordered = tuple(segments) if result.graph else surest_first(segments)
     return replace(result, segments=ordered, findings=tuple(findings))
 

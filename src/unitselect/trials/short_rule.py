@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from unitselect.design.trial import Numbers, Trial
 from unitselect.limits import Limits
 from unitselect.rules.rows import best_trees
-from unitselect.rules.tree import BestTree
+from unitselect.rules.searching import merged, with_leaves
+from unitselect.rules.tree import BestTree, Leaf
 from unitselect.trials.trees import FoundTree, View, views_of
 
 USUAL_DEPTH = 3
@@ -20,7 +21,7 @@ _MOST_VIEWS = {2: 100, 3: 14, 4: 8}
 _ROWS_TO_VALIDATE_ON = 200_000
 _RAW_SHARE = 0.3
 _SLACK, _ERRORS = 0.02, 0.15
-_ERRORS_FOR_EVERYONE = 0.5
+_LEAST_ERRORS_OF_A_LEAF = 1.0
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,19 @@ def blended(scores: Numbers, predicted: Numbers) -> Numbers:
     return _RAW_SHARE * scores + (1 - _RAW_SHARE) * predicted
 
 
-def doubt_about_everyone(trial: Trial, scores: Numbers) -> Numbers:
-    """For each arm, the gain below which giving it to all is no better founded than treating nobody."""
-    shares = trial.weights / trial.weights.sum()
-    return np.asarray(_ERRORS_FOR_EVERYONE * np.sqrt(shares**2 @ (scores - shares @ scores) ** 2))
+def pruned(found: FoundTree, trial: Trial, scores: Numbers) -> FoundTree:
+    """The tree with each treated leaf left alone that adds more noise than gain to the others."""
+    leaves = found.leaves()
+    reached = found.reached(trial.candidates, len(trial))
+    actions = np.array([leaf.action for leaf in leaves])
+    earned = trial.weights * scores[np.arange(len(trial)), actions[reached] - 1]
+    gains = np.bincount(reached, earned, len(leaves))
+    errors = np.sqrt(np.bincount(reached, earned**2, len(leaves)))
+    clear = (actions > 0) & (gains > _LEAST_ERRORS_OF_A_LEAF * errors)
+    if not clear.any():
+        return found
+    kept = (leaf if own else Leaf(0, leaf.share, 0.0) for leaf, own in zip(leaves, clear, strict=True))
+    return replace(found, root=merged(with_leaves(found.root, kept)))
 
 
 def floor_of(trial: Trial) -> int:

@@ -16,8 +16,8 @@ from unitselect.design.trial import Numbers, Trial
 from unitselect.errors import OptionError
 from unitselect.limits import Limits
 from unitselect.objective.profit import Profit
-from unitselect.rules.searching import split_or_leaf, summed, with_leaves
-from unitselect.rules.tree import Leaf, Node
+from unitselect.rules.searching import merged, summed, with_leaves
+from unitselect.rules.tree import Leaf
 from unitselect.trials.short_rule import Searched, search
 
 _HALVINGS, _PRICES_TRIED = 40, (0.5, 1.0, 1.5)
@@ -50,6 +50,14 @@ def spent(trial: Trial, costs: Numbers, arms: NDArray[np.intp]) -> float:
 def spend_of(trial: Trial, given: Numbers) -> float | None:
     """The mean cost per head of a policy, if the goal has costs."""
     return trial.mean((costs_of(trial) * given).sum(axis=1)) if isinstance(trial.goal, Profit) else None
+
+
+def affordable_shares(trial: Trial, budget: float | None, spend: float | None) -> tuple[float, ...]:
+    """For each arm, the largest share of people, picked at random, that any cap allows it to be given to."""
+    if spend is None:
+        return (1.0 if budget is None else budget,) * (len(trial.actions) - 1)
+    means = [trial.mean(costs) for costs in costs_of(trial).T]
+    return tuple(1.0 if mean <= spend else spend / mean for mean in means)
 
 
 def price_within(trial: Trial, gains: Numbers, spend: float) -> float:
@@ -129,7 +137,7 @@ def _refitted(
     shares = np.bincount(reached, weights).tolist()
     leaves = (Leaf(x, shares[i], float(earned[i, x - 1]) if x else 0.0) for i, x in enumerate(plan))
     best = summed(
-        root := _pruned(with_leaves(searched.found.root, leaves)), searched.best.stopped_by, lambda: bound
+        root := merged(with_leaves(searched.found.root, leaves)), searched.best.stopped_by, lambda: bound
     )
     return Searched(
         replace(searched.found, root=root), replace(best, bound=max(best.gain, bound)), searched.columns
@@ -145,7 +153,3 @@ def _undominated(
         if plan[1] > most:
             most = plan[1]
             yield plan
-
-
-def _pruned(node: Node) -> Node:
-    return node if isinstance(node, Leaf) else split_or_leaf(node.test, _pruned(node.yes), _pruned(node.no))

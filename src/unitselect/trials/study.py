@@ -1,205 +1,246 @@
-"""From a study to a policy with its evidence: prepare, divide, learn, choose, and judge the one policy that results."""
+"""From a study to a policy with its evidence: prepare, divide, learn, choose, and judge the one policy that results.
+
+Two tests can prove that treating pays. That of one arm for everyone is fixed in advance, uses every row, and has the
+usual error. That of the learnt policy has a smaller share of its own. So the lower end of the interval is too high in
+at most 3.5% of trials, at a confidence of 95%.
+"""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from unitselect.design.reading import Study
-from unitselect.design.trial import Numbers
+from unitselect.design.study import Study
 from unitselect.errors import UnitSelectWarning
 from unitselect.limits import Limits
 from unitselect.model.names import listing
 from unitselect.results.acting.ensemble import Ensemble
-from unitselect.results.estimate import Estimate
-from unitselect.results.evidence import Evidence
 from unitselect.results.phrases import percent
 from unitselect.results.policy import Policy
-from unitselect.results.rule_tree import Rule, leaves
-from unitselect.trials.choosing import Choice, Learnt, Wishes, choose, learn
+from unitselect.results.rule_tree import leaves
+from unitselect.trials.choosing import Choice, Chosen, choose
+from unitselect.trials.evidence import Evaluation, narrowing
 from unitselect.trials.explaining import importance, stability
 from unitselect.trials.judging.contenders import Contender, check_settled_before
 from unitselect.trials.judging.fingerprints import fingerprint_of, reuse
 from unitselect.trials.learning.crossfit import Workers, working
-from unitselect.trials.preparing import Prepared, prepare
-from unitselect.trials.questions import Questions
-from unitselect.trials.scoring.comparisons import NOTHING, Comparison, Question, Tallies
+from unitselect.trials.learning.learner import Learnt, learn
+from unitselect.trials.learning.quick import QuickLearner
+from unitselect.trials.options import TargetOptions
+from unitselect.trials.preparing import prepare
+from unitselect.trials.questions import Questions, spend_frontier
+from unitselect.trials.scoring.comparisons import Comparison, PolicyRows, Tallies, Terms, only_action
 from unitselect.trials.scoring.cramming import Cram, cram
-from unitselect.trials.scoring.readings import Doubts, Reconsidering
-from unitselect.trials.scoring.scores import Scores
 from unitselect.trials.scoring.splitting import Division, divide
-from unitselect.trials.scoring.streaming import streamed
+from unitselect.trials.scoring.streaming import Rows, on_all_rows
 from unitselect.trials.short_rule import Searched
-from unitselect.trials.spending import check_costs, spend_of
-from unitselect.trials.summary import assumptions_of, summary_of
+from unitselect.trials.spending import affordable_shares, check_costs
+from unitselect.trials.summary import assumptions_of, in_name_order
 
-# One arm for everyone is a policy that no row shaped, so where only the held-out rows judge, all the rows may judge
-# that one. This second test takes a part of the allowed error.
-_ERROR_FOR_EVERYONE = 0.2
+_ERROR_SHARE_OF_A_LEARNT_POLICY = 0.4
 _MOST_ROWS_JUDGED_AFTER_CTRL_C = 100_000
 
 
 @dataclass(frozen=True)
-class _Bench:
-    """What it takes to judge a policy, whichever is chosen. `incumbent` is whom the `against` treats."""
+class _Judged:
+    """A policy's `tallies` on all the rows, and the `policy` itself on those that are held."""
 
-    prepared: Prepared
+    questions: Questions
+    tallies: Tallies
+    policy: PolicyRows
+
+    @property
+    def comparison(self) -> Comparison:
+        return Comparison.of(self.tallies, self.questions.terms)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """All that takes time but the search, which comes last so that its best tree is judged even at a limit."""
+
+    options: TargetOptions
+    against: Contender | None
+    evaluation: Evaluation
     division: Division
     learnt: Learnt
-    scores: Scores
-    parts: Cram
-    doubts: Doubts
-    against: Contender | None
-    incumbent: Numbers | None
+    guessed: Cram | None
+    stability: float
+    workers: Workers
+
+    @classmethod
+    def of(cls, study: Study, options: TargetOptions, against: Contender | None, workers: Workers) -> "_Run":
+        prepared = prepare(study, options.seed, workers)
+        study = prepared.study
+        if against:
+            check_settled_before(against, study.trial, study.kept, prepared.diagnosis.copies)
+            against.given(study.kept, study.rows, study.trial.actions, remarks=True)
+        rng = np.random.default_rng(options.seed)
+        division = divide(prepared.trial, _holdout(study, options), rng)
+        seed = int(rng.integers(2**30))
+        learnt = learn(prepared.weighted, division, options.coupling, seed, workers)
+        quick = QuickLearner(learnt, options, seed, workers)
+        workers.say("guessing the policy from fewer rows")
+        guessed = (
+            cram(learnt.trial, division, partial(quick.policy, people=learnt.trial))
+            if division.crammed
+            else None
+        )
+        agreement = stability(quick)
+        evaluation = Evaluation.of(prepared, options.coupling, options.seed, workers)
+        return cls(options, against, evaluation, division, learnt, guessed, agreement, workers)
+
+    def judge(self, choice: Choice) -> _Judged:
+        trial = self.learnt.trial
+        gains = self.learnt.gains
+        prepared = self.evaluation.prepared
+        rows = Rows(
+            trial, self.evaluation.scores, prepared.study.kept, prepared.study.rows, self.division.held_out
+        )
+        questions = self._questions(choice)
+        row_cram = questions.cram_of(rows, self.guessed)
+        policy = questions.policy_on(rows, gains, row_cram)
+        questions = replace(questions, poststrata=policy.poststrata(rows.scores, questions.group_count))
+        ask = partial(questions.tallies, gains=gains, cram=row_cram)
+        tallies = on_all_rows(
+            prepared, self.evaluation.nuisance, rows, ask, questions.of_streamed_rows, self.workers
+        )
+        return _Judged(questions, tallies, policy)
+
+    def _questions(self, choice: Choice) -> Questions:
+        trial = self.learnt.trial
+        gains = self.learnt.gains
+        options = self.options
+        affordable = affordable_shares(trial, options.budget, options.spend)
+        action = only_action(self.evaluation.scores.given(choice.arms(trial, gains)))
+        error_share = _ERROR_SHARE_OF_A_LEARNT_POLICY if max(affordable) == 1 else 1.0
+        terms = Terms(trial.actions, affordable, options.confidence, action, error_share)
+
+        bands, arms = choice.bands(trial, gains)
+        shares = replace(trial, arms=arms).totals_by_arm(bands, trial.weights, choice.band_count)[:, 1:]
+        held_out = trial.mean(self.division.held_out)
+        study = self.evaluation.prepared.study
+        if not study.design.cluster:
+            held_out = 1 - (1 - held_out) / study.scale
+        frontier = () if options.spend is None else spend_frontier(choice, trial, gains)
+        return Questions(choice, terms, shares / shares.sum(), held_out, self.against, frontier)
 
 
 def study_policy(
-    study: Study, wishes: Wishes, against: Contender | None, limits: Limits
+    study: Study, options: TargetOptions, against: Contender | None, limits: Limits
 ) -> tuple[Policy, Ensemble]:
     """The policy, and the ensemble behind it."""
-    if wishes.spend is not None:
+    if options.spend is not None:
         check_costs(study.trial)
     with working(limits) as workers:
-        # All else that takes time comes before the search, whose best tree is still judged if a limit stops it.
-        bench = _bench(prepare(study, wishes.seed, workers), wishes, against, workers)
-        choice, searched, depth, validation = choose(bench.learnt, bench.division, wishes, workers)
-        stopped_by = searched.best.stopped_by if searched else None
+        run = _Run.of(study, options, against, workers)
+        chosen = choose(run.learnt, run.division, options, workers)
+        stopped_by = chosen.searched.best.stopped_by if chosen.searched else None
         if stopped_by == "interrupt" and len(study.trial) > _MOST_ROWS_JUDGED_AFTER_CTRL_C:
             raise KeyboardInterrupt
         workers.say("judging")
-        policy = _judged(bench, choice, wishes, workers)
-        assert policy.evidence is not None
-        evidence = replace(policy.evidence, validation=validation, fingerprint=fingerprint_of(bench.prepared))
-        if not stopped_by:
-            evidence = replace(
-                evidence,
-                importance=importance(
-                    bench.learnt, choice, bench.scores, bench.division.held_out, wishes, workers
-                ),
-                stability=stability(bench.learnt, bench.division, depth, wishes, workers),
-            )
-    assumptions = (*policy.assumptions, *_on_search(searched, bench.prepared.trial.candidates, policy.units))
-    policy = replace(policy, depth=depth, evidence=evidence, assumptions=assumptions)
-    if searched:
-        proven = searched.best.stopped_by or searched.best.bound <= searched.best.gain + 1e-9 * abs(
-            searched.best.gain
-        )
-        policy = replace(
-            policy, status=searched.best.status if proven else "unproven", bound=searched.best.bound
-        )
-    return policy, choice.ensemble
+        judged = run.judge(chosen.choice)
+        if simpler := _simpler_choice(judged):
+            judged = run.judge(simpler)
+        policy = _policy(run, judged, chosen, explained=not stopped_by)
+    return _with_search(policy, chosen.searched, run, kept=not simpler), run.learnt.ensemble
 
 
-def _bench(prepared: Prepared, wishes: Wishes, against: Contender | None, workers: Workers) -> _Bench:
-    study, chances, rng = prepared.study, prepared.propensities, np.random.default_rng(wishes.seed)
-    incumbent = None
-    if against:
-        check_settled_before(against, study.trial, study.kept, prepared.diagnosis.copies)
-        incumbent = against.given(study.kept, study.rows, study.trial.actions, remarks=True)
-    division, seed = divide(study.trial, _holdout(study, wishes), rng), int(rng.integers(2**30))
-    learnt = learn(prepared, division, wishes, seed, workers)
-    scores = Scores(learnt.trial, learnt.unseen, chances, wishes.coupling, prepared.span, division.blocks)
-    parts = Cram.none(division.blocks > 0)
-    if division.crammed:
-        parts = cram(study.trial, chances, division.blocks, wishes, seed, workers)
-    doubts = Reconsidering(study, prepared.diagnosis, scores, seed, workers, prepared.thin).doubts()
-    return _Bench(prepared, division, learnt, scores, parts, doubts, against, incumbent)
-
-
-def _holdout(study: Study, wishes: Wishes) -> float | None:
+def _holdout(study: Study, options: TargetOptions) -> float | None:
     """Of a table that is too large to hold, the rows outside the sample are held out too, and at least half of all."""
     if study.rest is None:
-        return wishes.holdout
-    if study.trial.clusters is not None:
-        return wishes.holdout or 0.5
-    return max(min(wishes.holdout or 1, 0.2), 1 - (1 - (wishes.holdout or 0.5)) * study.scale)
+        return options.holdout
+    if study.design.cluster:
+        return options.holdout or 0.5
+    return max(min(options.holdout or 1, 0.2), 1 - (1 - (options.holdout or 0.5)) * study.scale)
 
 
-def _tallies(bench: _Bench, questions: Questions, workers: Workers) -> Tallies:
-    learnt, division = bench.learnt, bench.division
-    if bench.prepared.study.rest:
-        found = streamed(
-            bench.prepared, division.learning, learnt.models, bench.scores, questions.of_new_rows, workers
-        )
-        return found | {"held out": found["judged"]}
-    counts = {
-        "rows": len(learnt.trial),
-        "held out": len(division.held_out),
-        "judged": int(np.count_nonzero(division.blocks)),
+def _simpler_choice(judged: _Judged) -> Choice | None:
+    """What the test of everyone calls for in place of the learnt policy, if anything.
+
+    That is one arm for everyone where this is proven to pay, and the policy either is not or is proven worse. It is
+    nobody where the policy is one arm for everyone, and is proven to lose.
+    """
+    comparison = judged.comparison
+    choice = judged.questions.choice
+    terms = judged.questions.terms
+    proven = {
+        arm: x.gain
+        for arm, (x, share) in enumerate(zip(comparison.everyone.values(), terms.affordable, strict=True), 1)
+        if x.lower > 0 and share == 1
     }
-    return questions.tallies(bench.scores, learnt.gains, bench.parts, bench.incumbent) | counts
+    if proven:
+        arm = max(proven, key=proven.__getitem__)
+        if comparison.policy.lower <= 0 or comparison.over[terms.actions[arm]].upper < 0:
+            return choice.for_everyone(arm, arm)
+    if terms.only_action and comparison.policy.upper < 0:
+        return choice.for_everyone(0, terms.actions.index(comparison.best_arm))
+    return None
 
 
-def _by_held_out_rows(
-    tallies: Tallies, alike: str | None, arms: int, confidence: float
-) -> tuple[Estimate, bool]:
-    """The gain of a policy that may give all one arm, `alike`, and whether all the rows gave it."""
-    error = 1 - confidence
-    if alike is not None:
-        strict = tallies["everyone", alike].estimate(1 - error * _ERROR_FOR_EVERYONE / arms)
-        if strict.lower > 0:
-            return strict, True
-    return tallies["policy"].estimate(1 - error * (1 - _ERROR_FOR_EVERYONE)), False
+def _policy(run: _Run, judged: _Judged, chosen: Chosen, *, explained: bool) -> Policy:
+    options = run.options
+    learnt = run.learnt
+    trial = learnt.trial
+    prepared = run.evaluation.prepared
+    questions = judged.questions
+    choice = questions.choice
+    terms = questions.terms
+    tallies = judged.tallies
 
-
-def _judged(bench: _Bench, choice: Choice, wishes: Wishes, workers: Workers) -> Policy:
-    trial, gains, sure = bench.learnt.trial, bench.learnt.gains, wishes.confidence
-    questions = Questions.on(choice, trial, gains, bench.against, spends=wishes.spend is not None)
-    tallies, arms = _tallies(bench, questions, workers), choice.arms(trial, gains)
-    taken, pooled = Comparison.of(tallies, trial.actions[1:], sure, treats=bool(arms.any())), False
-    alike = trial.actions[arms[0]] if arms.min() == arms.max() > 0 else None
-    if arms.any() and not (bench.division.crammed or bench.prepared.study.rest):
-        estimate, pooled = _by_held_out_rows(tallies, alike, len(taken.everyone), sure)
-        taken = replace(taken, policy=estimate)
-    (tree, traits), curve = questions.tree(tallies, trial.actions, sure), questions.curve(tallies, sure)
-    reads = [x.name for x in (traits if tree else choice.ensemble.traits) if arms.any()]
-    question = Question(bench.scores.given(arms), bench.parts, reads, sure, bench.incumbent)
-    found, findings = question.reconsidered(taken, bench.scores, bench.doubts)
-    if pooled:
-        whole, counts = found.policy, tuple(np.bincount(trial.arms).tolist())
-        curve, traits = [(0.0, NOTHING), (1.0, whole)], ()
-        tree = tree and Rule({}, whole.gain, 1.0, 1.0, alike or "", whole.lower, whole.upper, counts)
-    if (wishes.budget or wishes.spend) and not arms.any() and (gains > 0).mean() > (wishes.budget or 0):
-        message = "no group that pays is small enough for the budget"
-        warnings.warn(message + (". Try --flexible" if tree else ""), UnitSelectWarning, stacklevel=2)
-    summary = summary_of(bench.prepared, trial)
-    own = tallies["everyone", alike] if pooled else tallies["policy"]
-    evidence = Evidence(
-        found.policy,
-        sure,
-        tallies["rows"],
-        tallies["held out"],
-        found.everyone,
-        band=tuple((x.lower, x.upper) for _, x in curve),
-        flexible=tallies["flexible"].estimate(sure) if tree else None,
-        best_case=own.sides[1].estimate(sure).gain if bench.scores.is_open else None,
-        pooled=pooled,
-        seed=wishes.seed,
-        judged=tallies["judged"],
-        findings=(*findings, *reuse(bench.against, bench.prepared, summary, decisive=False)),
-        summary=summary,
-        over_everyone=NOTHING if alike == found.best_arm else found.over[found.best_arm],
-        over_incumbent=found.incumbent,
-        spend=spend_of(trial, question.given),
-        spend_curve=questions.spend_curve(tallies, sure),
+    tree, traits = questions.tree(tallies, judged.comparison)
+    curve = questions.curve(tallies, judged.comparison)
+    reads = in_name_order(
+        x.name for x in (traits if tree else choice.ensemble.traits) if terms.only_action is None
     )
-    treating = [leaf for leaf in (leaves(tree) if tree else ()) if leaf.action != trial.actions[0]]
+    evidence = run.evaluation.evidence(tallies, judged.policy, terms, reads)
+    judged_rows = tallies["held out"]
+    if terms.only_action is not None:
+        judged_rows = tallies["rows"]
+    elif run.guessed:
+        judged_rows = int(np.count_nonzero(run.division.blocks))
+    held_out = np.flatnonzero(run.division.held_out)
+    evidence = replace(
+        evidence,
+        band=tuple((x.lower, x.upper) for _, x in curve),
+        flexible=tallies["flexible"].estimate(options.confidence) if tree else None,
+        validation=chosen.validation,
+        pooled=bool(terms.only_action),
+        judged=judged_rows,
+        findings=(*evidence.findings, *reuse(run.against, prepared, evidence.summary, decisive=False)),
+        spend_curve=questions.spend_curve(tallies),
+        importance=importance(learnt, choice, run.evaluation.scores, held_out, options, run.workers)
+        if explained
+        else {},
+        stability=run.stability,
+        fingerprint=fingerprint_of(prepared),
+        baseline_narrowing=narrowing(learnt.learning, learnt.residuals)
+        if run.evaluation.could_use_a_baseline
+        else None,
+    )
+
+    capped = options.budget or options.spend
+    if capped and terms.only_action == 0 and (learnt.gains > 0).mean() > (options.budget or 0):
+        message = "no group that pays is small enough for the budget"
+        warnings.warn(f"{message}. Try --flexible" if tree else message, UnitSelectWarning, stacklevel=2)
+    treating = [leaf for leaf in leaves(tree) if leaf.action != trial.actions[0]] if tree else []
     return Policy(
         rules=tuple(sorted(treating, key=lambda rule: -rule.value)),
-        gain=found.policy.gain,
-        share=trial.mean(arms > 0),
-        gain_everyone=found.everyone[found.best_arm].gain,
+        gain=evidence.estimate.gain,
+        share=trial.mean(judged.policy.given.sum(axis=1)),
+        gain_everyone=max(x.gain for x in evidence.everyone.values()),
         status="unproven",
-        bound=trial.mean(np.maximum(gains.max(axis=1), 0)),
-        budget=wishes.budget,
+        bound=trial.mean(np.maximum(learnt.gains.max(axis=1), 0)),
+        budget=options.budget,
         curve=tuple((share, x.gain) for share, x in curve),
         model=None,
         objective=trial.goal,
-        units=tuple(x.name for x in trial.candidates),
-        assumptions=tuple(assumptions_of(bench.prepared, wishes.coupling)),
-        coupling=wishes.coupling,
+        units=in_name_order(x.name for x in trial.candidates),
+        assumptions=tuple(assumptions_of(prepared, options.coupling, reads)),
+        coupling=options.coupling,
         tree=tree,
+        depth=chosen.depth if choice is chosen.choice or not tree else 0,
         actions=trial.actions,
         traits=traits,
         evidence=evidence,
@@ -207,21 +248,35 @@ def _judged(bench: _Bench, choice: Choice, wishes: Wishes, workers: Workers) -> 
     )
 
 
-def _on_search(searched: Searched | None, offered: Sequence[object], learnt: Sequence[str]) -> Iterator[str]:
-    if len(learnt) < len(offered):
-        yield f"Of the {len(offered):,} columns, only the {len(learnt)} that tell most alone were learnt from."
+def _with_search(policy: Policy, searched: Searched | None, run: _Run, *, kept: bool) -> Policy:
+    """The policy with what the search proved. If its tree was not `kept`, only a stop at a limit is still news."""
+    notes = _on_search(
+        searched if kept else None, len(run.evaluation.prepared.trial.candidates), len(policy.units)
+    )
+    policy = replace(policy, assumptions=(*policy.assumptions, *notes))
+    if searched is None:
+        return policy
+    best = searched.best
+    proven = best.stopped_by or best.bound <= best.gain + 1e-9 * abs(best.gain)
+    return replace(policy, status=best.status if proven else "unproven", bound=best.bound)
+
+
+def _on_search(searched: Searched | None, offered: int, learnt: int) -> Iterator[str]:
+    if learnt < offered:
+        yield f"Of the {offered:,} columns, only the {learnt} that tell most alone were learnt from."
     if searched is None:
         return
-    kept = searched.best.gain / searched.best.bound if searched.best.bound > 0 else 1.0
-    if searched.best.stopped_by or kept < 1 - 1e-9:
+    best = searched.best
+    kept = best.gain / best.bound if best.bound > 0 else 1.0
+    if best.stopped_by or kept < 1 - 1e-9:
         cause = (
             "The search for the tree stopped at a limit"
-            if searched.best.stopped_by
+            if best.stopped_by
             else "The tree is not proven the best"
         )
         yield f"{cause}. On the rows that chose it, it has at least {percent(kept)} of the best tree's gain."
-    elif searched.found.leaves()[1:] and len(searched.columns) < len(learnt):
+    elif searched.found.leaves()[1:] and len(searched.columns) < learnt:
         yield (
-            f"The tree is the best on the {len(searched.columns)} most telling of the {len(offered):,} "
+            f"The tree is the best on the {len(searched.columns)} most telling of the {offered:,} "
             f"columns: {listing(searched.columns)}."
         )

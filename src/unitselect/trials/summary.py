@@ -1,13 +1,13 @@
 """A study at a glance, and what a result on it assumes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from unitselect.columns.candidates import Candidate
 from unitselect.design.terms import basis
 from unitselect.design.trial import Numbers, Trial
-from unitselect.model.names import listing
+from unitselect.model.names import listing, natural_key
 from unitselect.results.acting.payoffs import interaction
 from unitselect.results.evidence import ArmSummary, Balance, StudySummary
 from unitselect.results.phrases import counted, percent
@@ -16,11 +16,17 @@ from unitselect.trials.preparing import Prepared
 _OVERLAP_BINS, _MOST_BALANCES, _MOST_NAMED = 20, 12, 8
 
 
-def summary_of(prepared: Prepared, trial: Trial) -> StudySummary:
+def in_name_order(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(names, key=lambda name: natural_key(name.casefold())))
+
+
+def summary_of(prepared: Prepared) -> StudySummary:
     """Of the rows that are held, which are a sample if the table is large."""
-    chances, arms = prepared.propensities, {}
-    varies = bool(np.ptp(chances, axis=0).any())
-    bins = np.clip(((1 - chances[:, 0]) * _OVERLAP_BINS).astype(np.intp), 0, _OVERLAP_BINS - 1)
+    trial = prepared.trial
+    propensities = prepared.propensities
+    arms = {}
+    varies = bool(np.ptp(propensities, axis=0).max() > 1e-9)
+    bins = np.clip(((1 - propensities[:, 0]) * _OVERLAP_BINS).astype(np.intp), 0, _OVERLAP_BINS - 1)
     for arm, name in enumerate(trial.actions):
         own = trial.arms == arm
         overlap = np.bincount(bins[own], trial.weights[own], _OVERLAP_BINS) / trial.weights[own].sum()
@@ -28,9 +34,9 @@ def summary_of(prepared: Prepared, trial: Trial) -> StudySummary:
         arms[name] = ArmSummary(
             round(prepared.study.scale * own.sum()), float(outcome), tuple(overlap.tolist()) * varies
         )
-    weighted = trial.weights / chances[np.arange(len(trial)), trial.arms]
-    balances = {x.name: _balance(x, trial, weighted) for x in (*trial.candidates, *trial.confounders)}
-    worst = sorted(balances, key=lambda name: -balances[name].before)[:_MOST_BALANCES]
+    weighted = trial.weights / trial.own(propensities)
+    balances = {x.name: _balance(x, trial, weighted) for x in (*trial.candidates, *trial.covariates)}
+    worst = sorted(balances, key=lambda name: (-balances[name].before, name))[:_MOST_BALANCES]
     return StudySummary(
         arms, {name: balances[name] for name in worst}, prepared.share_trimmed, prepared.trimmed
     )
@@ -50,30 +56,44 @@ def _balance(candidate: Candidate, trial: Trial, weighted: Numbers) -> Balance:
     return Balance(difference(trial.weights), difference(weighted))
 
 
-def assumptions_of(prepared: Prepared, coupling: str | None) -> Iterator[str]:
-    trial, design = prepared.trial, prepared.study.encoding.design
+def assumptions_of(prepared: Prepared, coupling: str | None, reads: Sequence[str]) -> Iterator[str]:
+    """For a policy that `reads` some columns."""
+    study = prepared.study
+    trial = study.trial
+    design = study.design
+    confounders = listing(in_name_order(study.roles.confounders), _MOST_NAMED)
+    within = f" within each {design.strata}" if design.strata else ""
     if trial.propensities is not None:
         yield f"Chance alone decided {trial.treatment}, with the propensities that were stated."
-    elif trial.confounders:
-        given = listing((x.name for x in trial.confounders), _MOST_NAMED)
-        yield f"Among people alike in {given}, chance alone decided {trial.treatment}."
+    elif confounders:
+        yield f"Among people alike in {confounders}, chance alone decided {trial.treatment}{within}."
     else:
-        yield f"Chance alone decided {trial.treatment}, with the same odds for everyone."
+        yield f"Chance alone decided {trial.treatment}, with the same odds for everyone{within}."
     if trial.clusters is None:
         yield "Each person was assigned alone, and nobody's treatment affects anyone else."
     else:
-        count = "clusters" if prepared.study.rest else counted(int(trial.clusters.max()) + 1, "cluster")
+        count = "clusters" if study.rest else counted(int(trial.clusters.max()) + 1, "cluster")
         yield f"The {count} are independent of one another."
-    yield "The columns that the policy reads were settled before the treatment."
-    if prepared.study.encoding.lacking(prepared.study.kept)[trial.treatment].any():
-        yield f"The rows with no {trial.treatment} were dropped, as missing at random."
-    if prepared.blanks_dropped:
-        yield f"The rows with no {trial.outcome} were dropped, as missing at random."
+    covariates = listing(in_name_order(x.name for x in prepared.trial.covariates), _MOST_NAMED)
+    if covariates:
+        yield f"The estimate is adjusted for what was recorded before the treatment: {covariates}."
+    if reads:
+        yield f"What the policy reads was recorded before the treatment: {listing(reads, _MOST_NAMED)}."
+    for name, lacking in study.encoding.lacking(study.kept).items():
+        if lacking.any():
+            yield f"The rows with no {name} were dropped, as missing at random."
+    if not trial.known.all() and not study.open_blanks:
+        given = ["the arm", *in_name_order(study.roles.auxiliaries)]
+        if covariates or design.strata:
+            given.append("the columns adjusted for")
+        yield f"A blank {trial.outcome} is weighted for as missing at random, given {listing(given, _MOST_NAMED)}."
     elif design.blank_outcome not in (None, "drop"):
         yield f"A blank {trial.outcome} means {design.blank_outcome}."
     if prepared.share_trimmed:
+        causes = [f"a propensity under {design.trim:g} for some arm"] if design.trim else []
+        causes += [f"a {design.strata} that lacks an arm"] if design.strata else []
         yield (
-            f"The {percent(prepared.share_trimmed)} with a chance under {design.trim:g} of some arm were set aside. "
+            f"The {percent(prepared.share_trimmed)} with {' or '.join(causes)} were set aside. "
             "Gains are per head of the rest, and say nothing of them."
         )
     if interaction(trial.goal) and coupling is None:
@@ -83,6 +103,6 @@ def assumptions_of(prepared: Prepared, coupling: str | None) -> Iterator[str]:
         )
     elif interaction(trial.goal):
         yield (
-            "The coupling is monotone: the treatment pushes people who look alike the same way, and the "
-            "learners can tell which way."
+            "The coupling is monotone: the treatment pushes the same way all those who are in one of the policy's "
+            "groups and alike in any columns adjusted for, and the trial can tell which way."
         )

@@ -27,7 +27,10 @@ def command(
         option("--coupling", "monotone", _GOAL, "By default, the gain holds under every coupling."),
     ] = None,
     units: Annotated[
-        str | None, option("--units", "A,B", _POLICY, "The columns that a rule may use. The default is all.")
+        str | None,
+        option(
+            "--units", "A,B", _POLICY, "The columns that a rule may use. The default is the baseline, or all."
+        ),
     ] = None,
     depth: Annotated[
         int | None,

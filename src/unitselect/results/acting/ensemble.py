@@ -78,7 +78,8 @@ class Ensemble:
     """Predicts a person's outcome under each action. One whose best arm gains more than `threshold` is treated.
 
     `usual_codes` stand in for values that the trial never had, and `usual_amounts` for a blank worth or cost.
-    Under a cap on spending, each unit of an arm's cost first takes a `price` off its gain.
+    Under a cap on spending, each unit of an arm's cost first takes a `price` off its gain. If `only_arm` is
+    not 0, everyone gets the arm at that position among the actions, whatever their gains.
     """
 
     traits: tuple[Trait, ...]
@@ -87,6 +88,7 @@ class Ensemble:
     usual_amounts: Mapping[str, float]
     threshold: float = 0.0
     price: float = 0.0
+    only_arm: int = 0
 
     def outcomes(self, codes: Sequence[Codes], count: int) -> Numbers:
         """A row for each person, and a column for the control and for each arm."""
@@ -97,5 +99,7 @@ class Ensemble:
 
     def choices(self, gains: Numbers, costs: Numbers) -> NDArray[np.intp]:
         """Each person's position among the actions."""
+        if self.only_arm:
+            return np.full(len(gains), self.only_arm)
         gains = gains - self.price * costs
         return np.where(gains.max(axis=1) > self.threshold, gains.argmax(axis=1) + 1, 0)

@@ -93,6 +93,7 @@ def _check_ensemble(ensemble: Ensemble, goal: object, actions: int) -> None:
         fitting = priced and set(goal.columns) == ensemble.usual_amounts.keys()
     else:
         fitting = isinstance(goal, Benefit) and len(arm_names(goal.treatment[1])) + 1 == actions
+    require(0 <= ensemble.only_arm < actions, "its ensemble gives an arm that it does not have")
     require(fitting, "its objective does not fit its ensemble")
     sizes = [len(trait.states) + 1 for trait in ensemble.traits]
     usual = ensemble.usual_codes

@@ -4,7 +4,15 @@ import re
 from collections.abc import Sequence
 from typing import get_args
 
-from unitselect.results.evidence import ArmSummary, Balance, Estimate, Evidence, Fingerprint, StudySummary
+from unitselect.results.evidence import (
+    ArmSummary,
+    Balance,
+    Estimate,
+    Evidence,
+    Fingerprint,
+    Rival,
+    StudySummary,
+)
 from unitselect.results.findings import Finding, Kind, Reading
 from unitselect.results.storage.schema import (
     FLAG,
@@ -68,6 +76,10 @@ EVIDENCE = Record(
     importance=Field(ByName(_ESTIMATE), {}),
     stability=Field(OrNull(NUMBER), None),
     fingerprint=Field(OrNull(Record(Fingerprint, columns=ListOf(TEXT), signs=_HEXADECIMAL)), None),
+    adjusted_for=Field(OrNull(ListOf(TEXT)), None),
+    rival=Field(OrNull(Record(Rival, action=TEXT, share=NUMBER, gain=NUMBER, lead=_ESTIMATE)), None),
+    baseline_narrowing=Field(OrNull(NUMBER), None),
+    rows_needed=Field(OrNull(WHOLE), None),
 )
 
 

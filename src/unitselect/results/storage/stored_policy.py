@@ -136,6 +136,7 @@ _ENSEMBLE = Record(
     usual_amounts=ByName(NUMBER),
     threshold=Field(NUMBER, 0.0),
     price=Field(NUMBER, 0.0),
+    only_arm=Field(WHOLE, 0),
 )
 _POLICY = Record(
     dict,

@@ -1,7 +1,7 @@
 """What can be judged: a saved policy, a column of actions, or a column of scores. Each says who gets which arm."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -33,6 +33,7 @@ class SavedPolicy:
     name: str
     rule: DecisionRule
     evidence: Evidence | None
+    budget: float | None = None
 
     @property
     def reads(self) -> list[str]:
@@ -154,7 +155,7 @@ def _warn_of_blanks(column: Column, rows: RowNumbers, fate: str) -> None:
 
 
 def check_settled_before(
-    contender: Contender, trial: Trial, columns: Mapping[str, Column], copies: Sequence[str]
+    contender: Contender, trial: Trial, columns: Mapping[str, Column], copies: Collection[str]
 ) -> None:
     table = columns[trial.treatment].table
     later = {table.position(name) for name in (trial.treatment, trial.outcome, *copies)}

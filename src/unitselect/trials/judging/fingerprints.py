@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from unitselect.design.encoding import cluster_keys
-from unitselect.design.reading import Spare
 from unitselect.design.sampling import scrambled
+from unitselect.design.study import Covariate
 from unitselect.design.trial import Numbers
 from unitselect.results.evidence import Fingerprint, StudySummary
 from unitselect.results.findings import Finding
@@ -26,7 +26,7 @@ _AGREEMENT = 4.0
 def fingerprint_of(prepared: Prepared) -> Fingerprint:
     own = {x.name for x in prepared.trial.candidates}
     finest = sorted(
-        (x for x in prepared.study.spare if x.name in own), key=lambda x: (-len(x.column.distinct), x.name)
+        (x for x in prepared.study.columns if x.name in own), key=lambda x: (-len(x.column.distinct), x.name)
     )
     columns, size = finest[:_MOST_COLUMNS], min(len(prepared.trial) // (8 * _LEAST_IN_A_BUCKET), _MOST_BYTES)
     if not columns or not size:
@@ -35,7 +35,7 @@ def fingerprint_of(prepared: Prepared) -> Fingerprint:
     return Fingerprint(tuple(x.name for x in columns), signs.tobytes().hex())
 
 
-def _totals(prepared: Prepared, columns: Sequence[Spare], buckets: int) -> Numbers:
+def _totals(prepared: Prepared, columns: Sequence[Covariate], buckets: int) -> Numbers:
     trial, draws = prepared.trial, np.zeros(len(prepared.trial))
     for column in columns:
         # In single precision, a number is the same whichever kind of file it came through.
@@ -48,8 +48,8 @@ def _totals(prepared: Prepared, columns: Sequence[Spare], buckets: int) -> Numbe
         keys = cluster_keys(column.column) if single is None else single.view(np.uint32).astype(np.uint64)
         draws = scrambled(keys ^ (draws * 2.0**53).astype(np.uint64), 0)
     places = (draws * 2 * buckets).astype(np.intp)
-    surprises = (trial.arms > 0) - (1 - prepared.propensities[:, 0])
-    return np.bincount(places // 2, surprises * (1 - 2 * (places % 2)), buckets).astype(np.float64)
+    residuals = (trial.arms > 0) - (1 - prepared.propensities[:, 0])
+    return np.bincount(places // 2, residuals * (1 - 2 * (places % 2)), buckets).astype(np.float64)
 
 
 def reuse(
@@ -58,8 +58,9 @@ def reuse(
     """A finding if what is `judged` is a policy that was learnt from some of the study's rows."""
     if not isinstance(judged, SavedPolicy) or (evidence := judged.evidence) is None:
         return []
-    spare, fingerprint = {x.name.casefold(): x for x in prepared.study.spare}, evidence.fingerprint
-    columns = [spare.get(x.casefold()) for x in fingerprint.columns] if fingerprint else []
+    by_name = {x.name.casefold(): x for x in prepared.study.columns}
+    fingerprint = evidence.fingerprint
+    columns = [by_name.get(x.casefold()) for x in fingerprint.columns] if fingerprint else []
     agreement = 0.0
     if fingerprint and columns and all(columns):
         signs = 2.0 * np.unpackbits(np.frombuffer(bytes.fromhex(fingerprint.signs), np.uint8)) - 1

@@ -5,34 +5,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from unitselect.design.encoding import Columns
-from unitselect.design.reading import Study
-from unitselect.design.sampling import scrambled
-from unitselect.design.trial import Numbers, RowNumbers
+from unitselect.design.study import Study
+from unitselect.design.trial import Numbers, Trial
 from unitselect.limits import Limits
 from unitselect.results.estimate import Estimate
-from unitselect.results.evidence import Evidence
 from unitselect.results.judgement import CurvePoint, Decile, Judgement, Lead
+from unitselect.trials.evidence import Evaluation, narrowing
 from unitselect.trials.judging.contenders import Contender, SavedPolicy, Score, check_settled_before
 from unitselect.trials.judging.fingerprints import reuse
 from unitselect.trials.judging.ranks import DECILES, STEPS, Ranks
-from unitselect.trials.learning.crossfit import Workers, folds_of, working
-from unitselect.trials.learning.features import for_adjusting, screened
-from unitselect.trials.learning.models import Models, gains_of
-from unitselect.trials.learning.stacking import learn_outcomes, robust_scores
+from unitselect.trials.learning.crossfit import Workers, working
+from unitselect.trials.learning.features import screened
+from unitselect.trials.learning.outcomes import by_action, fit_outcomes
 from unitselect.trials.preparing import Prepared, prepare
-from unitselect.trials.scoring.comparisons import NOTHING, Comparison, Question, Tallies, main_tallies
-from unitselect.trials.scoring.cramming import Cram
-from unitselect.trials.scoring.readings import Reconsidering
-from unitselect.trials.scoring.scores import Scores
-from unitselect.trials.scoring.splitting import divide
-from unitselect.trials.scoring.streaming import added, pools_of, streamed
-from unitselect.trials.spending import spend_of
-from unitselect.trials.summary import assumptions_of, summary_of
+from unitselect.trials.scoring.comparisons import NOTHING, PolicyRows, Tallies, Terms, Valuation, only_action
+from unitselect.trials.scoring.poststrata import PostStrata
+from unitselect.trials.scoring.streaming import Rows, on_all_rows
+from unitselect.trials.spending import affordable_shares
+from unitselect.trials.summary import assumptions_of, in_name_order
+
+_ROWS_TO_TRY_A_BASELINE_ON = 20_000
 
 
 @dataclass(frozen=True)
-class Brief:
+class JudgeOptions:
     """What the caller asked for. Only scores may be several `contenders`."""
 
     contenders: Sequence[Contender]
@@ -44,140 +40,137 @@ class Brief:
 
 
 @dataclass(frozen=True)
+class _Entry:
+    """A contender, with what the rows that are held in memory settle about it. Only a score has `ranks`."""
+
+    contender: Contender
+    terms: Terms
+    poststrata: PostStrata
+    ranks: Ranks | None
+
+
+@dataclass(frozen=True)
 class _Questions:
-    contenders: Sequence[Contender]
-    ranks: Sequence[Ranks | None]
+    entries: Sequence[_Entry]
     incumbent: Contender | None
 
-    def tallies(self, scores: Scores, _: Numbers, columns: Columns, rows: RowNumbers) -> Tallies:
+    def tallies(self, rows: Rows) -> Tallies:
         """Each contender's, under its number and the question."""
-        actions, parts = scores.trial.actions, Cram.none(np.ones(len(rows), dtype=bool))
-        incumbent = self.incumbent.given(columns, rows, actions) if self.incumbent else None
         found: Tallies = {}
         firsts: dict[str, tuple[Numbers, Numbers]] = {}
-        for number, (contender, ranks) in enumerate(zip(self.contenders, self.ranks, strict=True)):
-            given = contender.given(columns, rows, actions)
-            own, paired = (
-                main_tallies(scores, parts, given, incumbent),
-                {"gain": (given, np.zeros(len(rows)))},
+        for number, entry in enumerate(self.entries):
+            valuation = Valuation(
+                _policy_on(rows, entry.contender, self.incumbent), rows.scores, entry.poststrata
             )
-            if ranks and isinstance(contender, Score):
-                levels = ranks.levels(contender.values(columns, rows))
-                for key, weights in ranks.weightings():
-                    treated, shifts = weights[levels, None], ranks.shifts(weights)[levels]
-                    own[key] = scores.tally(treated, shifts=shifts, signed=weights.min() < 0)
-                    paired |= {key[0]: (treated, shifts)} if key[0] in ("autoc", "qini") else {}
-            firsts = firsts or paired
-            for name, (treated, shifts) in paired.items() if number else ():
-                own["lead", name] = scores.tally(
-                    treated - firsts[name][0], shifts=shifts - firsts[name][1], signed=True
-                )
+            own = valuation.tallies(entry.terms.affordable)
+            # For each figure that contenders are compared by, its policy and its shifts.
+            paired = {"gain": (valuation.policy.given, np.zeros(len(rows.trial)))}
+            if entry.ranks and isinstance(entry.contender, Score):
+                levels = entry.ranks.levels(entry.contender.values(rows.columns, rows.places))
+                for key, weights in entry.ranks.weightings():
+                    policy = weights[levels, None]
+                    shifts = entry.ranks.shifts(weights)[levels]
+                    own[key] = valuation.scores.tally(policy, shifts=shifts, signed=weights.min() < 0)
+                    if key[0] in ("autoc", "qini"):
+                        paired[key[0]] = policy, shifts
+            if number:
+                for name, (policy, shifts) in paired.items():
+                    first_policy, first_shifts = firsts[name]
+                    own["lead", name] = rows.scores.tally(
+                        policy - first_policy, shifts=shifts - first_shifts, signed=True
+                    )
+            else:
+                firsts = paired
             found |= {(number, key): value for key, value in own.items()}
         return found
 
 
-def judge_study(study: Study, brief: Brief, limits: Limits) -> Judgement:
+def _policy_on(
+    rows: Rows, contender: Contender, incumbent: Contender | None, *, remarks: bool = False
+) -> PolicyRows:
+    """No row chose it, so each judges it in full. Its groups are the people who get each action."""
+    actions = rows.trial.actions
+    given = contender.given(rows.columns, rows.places, actions, remarks=remarks)
+    groups = np.where(given.any(axis=1), given.argmax(axis=1) + 1, 0)
+    today = incumbent.given(rows.columns, rows.places, actions) if incumbent else None
+    return PolicyRows(given, given, groups, None, today)
+
+
+def judge_study(study: Study, options: JudgeOptions, limits: Limits) -> Judgement:
     with working(limits) as workers:
-        return _judgement(prepare(_in_a_fixed_order(study, brief), brief.seed, workers), brief, workers)
+        return _judgement(prepare(study, options.seed, workers), options, workers)
 
 
-def _in_a_fixed_order(study: Study, brief: Brief) -> Study:
-    """The people in an order that the table's own has no part in, and so in the same folds whatever that was."""
-    trial, draws = study.trial, np.zeros(len(study.trial))
-    described = [x.codes * 1.0 for x in (*trial.candidates, *trial.confounders)]
-    judged = [x.values(study.kept, study.rows) for x in brief.contenders if isinstance(x, Score)]
-    for numbers in (trial.arms * 1.0, trial.outcomes, trial.weights, *described, *judged):
-        keys = np.nan_to_num(numbers + 0.0, nan=-1e300).view(np.uint64)
-        draws = scrambled(keys ^ (draws * 2.0**53).astype(np.uint64), brief.seed)
-    return study.on(np.argsort(draws, kind="stable"))
-
-
-def _outcome_models(prepared: Prepared, brief: Brief, workers: Workers) -> tuple[Scores, Models, RowNumbers]:
-    """Every row's scores by models that did not see it, those models, and the rows that they learnt from."""
-    trial, rows = prepared.trial, np.arange(len(prepared.trial))
-    outcomes = np.nan_to_num(trial.outcomes, nan=float(np.nanmean(trial.outcomes)))
-    kept = [] if prepared.needs_plain_scores else screened(trial.candidates, [outcomes], trial.weights)
-    trial = replace(trial, candidates=[trial.candidates[i] for i in kept])
-    wide, seed = for_adjusting(trial), brief.seed % 2**30
-    if prepared.study.rest and trial.clusters is not None:
-        # The rows that stream past must be of clusters that no model has seen.
-        rows = divide(trial, 0.5, np.random.default_rng(seed)).learning
-        wide = replace(wide, weights=wide.weights * np.bincount(rows, minlength=len(trial)))
-    stack = learn_outcomes(wide, folds_of(trial, seed), seed, workers)
-    scores = Scores(trial, stack.out_of_fold(), prepared.propensities, brief.coupling, prepared.span)
-    return scores, Models(stack.ensemble(wide), None), rows
-
-
-def _judgement(prepared: Prepared, brief: Brief, workers: Workers) -> Judgement:
-    study, trial, sure = prepared.study, prepared.trial, brief.confidence
-    columns, rows, everything = study.kept, study.rows, [*brief.contenders, *filter(None, [brief.incumbent])]
+def _judgement(prepared: Prepared, options: JudgeOptions, workers: Workers) -> Judgement:
+    study = prepared.study
+    trial = prepared.trial
+    everything = [*options.contenders, *filter(None, [options.incumbent])]
     for contender in everything:
-        check_settled_before(contender, trial, columns, prepared.diagnosis.copies)
+        check_settled_before(contender, trial, study.kept, prepared.diagnosis.copies)
     contenders = [
-        x.within(brief.budget, x.values(columns, rows), trial) if isinstance(x, Score) else x
-        for x in brief.contenders
+        x.within(options.budget, x.values(study.kept, study.rows), trial) if isinstance(x, Score) else x
+        for x in options.contenders
     ]
-    givens = [x.given(columns, rows, trial.actions, remarks=True) for x in contenders]
-    incumbent = brief.incumbent.given(columns, rows, trial.actions, remarks=True) if brief.incumbent else None
-    scores, models, learning = _outcome_models(prepared, brief, workers)
-    gains = np.nan_to_num(
-        gains_of(trial, robust_scores(trial, scores.outcomes, scores.propensities), brief.coupling)[:, 0]
-    )
-    ranks = [
-        Ranks.of(x.values(columns, rows), trial.weights, gains) if isinstance(x, Score) else None
-        for x in contenders
-    ]
-    questions, counts = (
-        _Questions(contenders, ranks, brief.incumbent),
-        {"rows": len(trial), "judged": len(trial)},
-    )
+    if options.incumbent:
+        options.incumbent.given(study.kept, study.rows, trial.actions, remarks=True)
+    evaluation = Evaluation.of(prepared, options.coupling, options.seed, workers)
+    rows = Rows(trial, evaluation.scores, study.kept, study.rows, np.ones(len(trial), dtype=bool))
+    policies = [_policy_on(rows, x, options.incumbent, remarks=True) for x in contenders]
+    entries = [_entry(x, policy, rows, options) for x, policy in zip(contenders, policies, strict=True)]
 
     workers.say("judging")
-    if study.rest is None:
-        tallies = questions.tallies(scores, gains, columns, rows) | counts
-    else:
-        tallies = streamed(prepared, learning, models, scores, questions.tallies, workers)
-        if trial.clusters is None:
-            held = questions.tallies(replace(scores, pools=pools_of(study.numbers)), gains, columns, rows)
-            tallies = added([tallies, held | {"judged": len(trial)}])
-
-    summary, parts = summary_of(prepared, trial), Cram.none(np.ones(len(trial), dtype=bool))
-    doubts = Reconsidering(
-        study, prepared.diagnosis, scores, brief.seed % 2**30, workers, prepared.thin
-    ).doubts()
+    ask = _Questions(entries, options.incumbent).tallies
+    tallies = on_all_rows(prepared, evaluation.nuisance, rows, ask, ask, workers)
+    counts = {"rows": tallies["rows"], "held out": tallies["rows"]}
     reused = [
-        found for x in everything for found in reuse(x, prepared, summary, decisive=x is not brief.incumbent)
+        finding
+        for x in everything
+        for finding in reuse(x, prepared, evaluation.summary, decisive=x is not options.incumbent)
     ]
+    shrinkage = (
+        _baseline_narrowing(prepared, options.seed, workers) if evaluation.could_use_a_baseline else None
+    )
     judgements = []
-    for number, (contender, given) in enumerate(zip(contenders, givens, strict=True)):
-        own: Tallies = {
-            key[1]: value for key, value in tallies.items() if isinstance(key, tuple) and key[0] == number
-        }
-        taken = Comparison.of(own, trial.actions[1:], sure, treats=bool(given.any()))
-        found, findings = Question(given, parts, contender.reads, sure, incumbent).reconsidered(
-            taken, scores, doubts
-        )
-        evidence = Evidence(
-            found.policy,
-            sure,
-            tallies["rows"],
-            tallies["judged"],
-            found.everyone,
-            band=(),
-            best_case=own["policy"].sides[1].estimate(sure).gain if scores.is_open else None,
-            seed=brief.seed,
-            findings=(*findings, *reused),
-            summary=summary,
-            over_everyone=found.over[found.best_arm],
-            over_incumbent=found.incumbent,
-            spend=spend_of(trial, given),
-        )
-        assumptions = (*assumptions_of(prepared, brief.coupling), *_on_its_origin(contender))
+    for number, (entry, policy) in enumerate(zip(entries, policies, strict=True)):
+        contender = entry.contender
+        own = {key[1]: value for key, value in tallies.items() if isinstance(key, tuple) and key[0] == number}
+        evidence = evaluation.evidence(own | counts, policy, entry.terms, contender.reads)
+        evidence = replace(evidence, findings=(*evidence.findings, *reused), baseline_narrowing=shrinkage)
+        assumptions = assumptions_of(prepared, options.coupling, in_name_order(contender.reads))
+        share = min(trial.mean(policy.given.sum(axis=1)), 1.0)
         judgement = Judgement(
-            contender.name, min(trial.mean(given.sum(axis=1)), 1.0), evidence, trial.goal, assumptions
+            contender.name, share, evidence, trial.goal, (*assumptions, *_on_its_origin(contender))
         )
-        judgements.append(_with_ranks(judgement, x, own, sure) if (x := ranks[number]) else judgement)
+        judgements.append(
+            _with_ranks(judgement, entry.ranks, own, options.confidence) if entry.ranks else judgement
+        )
     return replace(judgements[0], others=tuple(judgements[1:]))
+
+
+def _entry(contender: Contender, policy: PolicyRows, rows: Rows, options: JudgeOptions) -> _Entry:
+    trial = rows.trial
+    budget = contender.budget if isinstance(contender, SavedPolicy) else options.budget
+    terms = Terms(
+        trial.actions, affordable_shares(trial, budget, None), options.confidence, only_action(policy.given)
+    )
+    ranks = None
+    if isinstance(contender, Score):
+        ranks = Ranks.of(
+            contender.values(rows.columns, rows.places), trial.weights, rows.scores.gains()[:, 0]
+        )
+    return _Entry(contender, terms, policy.poststrata(rows.scores, len(trial.actions)), ranks)
+
+
+def _baseline_narrowing(prepared: Prepared, seed: int, workers: Workers) -> float:
+    """What adjusting for every other column would gain, as tried on some of the rows."""
+    trial: Trial = prepared.trial.on(slice(_ROWS_TO_TRY_A_BASELINE_ON))
+    folds = prepared.weighted.folds[: len(trial)]
+    kept = screened(trial.features, [np.nan_to_num(trial.outcomes)], trial.weights * trial.known)
+    columns = [x for x in trial.features if x.name in kept]
+    if not columns or len(np.unique(trial.arms[trial.known])) < len(trial.actions):
+        return 0.0
+    outcomes = by_action(fit_outcomes(trial, columns, folds, seed, workers), columns, folds)
+    return narrowing(trial, np.nan_to_num(trial.outcomes - trial.own(outcomes)))
 
 
 def _on_its_origin(contender: Contender) -> Iterator[str]:

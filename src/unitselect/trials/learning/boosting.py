@@ -88,6 +88,7 @@ class _Fold:
         # LightGBM's floors are absolute, so it is given weights and an outcome of about 1.
         self._scale = 1.0 if task.logistic else float(task.targets[task.weights > 0].std()) or 1.0
         self._weight, self._checked = task.weights[fitting].mean(), float(task.weights[checking].sum())
+        seed = task.seed % 2**30 + fold
         settings = {
             "objective": "binary" if task.logistic else "l2",
             "boosting": "rf" if growth.forest else "gbdt",
@@ -100,11 +101,12 @@ class _Fold:
             "bagging_freq": 1,
             "lambda_l2": 10,
             "max_cat_to_onehot": 8,
-            "min_data_per_group": 50,
-            "cat_smooth": 20,
-            "max_cat_threshold": 128,
-            "bagging_seed": task.seed + fold,
-            "feature_fraction_seed": task.seed + fold,
+            # LightGBM's own floors would pass over hundreds of labels that each have a few rows.
+            "min_data_per_group": 10,
+            "cat_smooth": 3,
+            "max_cat_threshold": 1000,
+            "bagging_seed": seed,
+            "feature_fraction_seed": seed,
             "deterministic": True,
             "force_row_wise": True,
             **_BINNING,

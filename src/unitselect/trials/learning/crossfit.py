@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unitselect.columns.candidates import Candidate
-from unitselect.design.trial import Numbers, RowNumbers, Trial
+from unitselect.design.trial import Labels, Numbers, RowNumbers, Trial
 from unitselect.limits import Limits, Progress
 from unitselect.results.acting.ensemble import Predictor
 
@@ -59,7 +59,7 @@ class Workers:
 @contextmanager
 def working(limits: Limits) -> Iterator[Workers]:
     # The limit reaches only the libraries that are loaded, and BLAS adds up in an order that depends on its threads.
-    import sklearn.linear_model  # noqa: F401
+    import scipy.optimize  # noqa: F401
     from threadpoolctl import threadpool_limits
 
     workers = Workers(limits, ThreadPoolExecutor(limits.threads))
@@ -88,7 +88,7 @@ def folds_of(trial: Trial, seed: int) -> NDArray[np.intp]:
 class Task:
     """To predict the `targets` from the `candidates`. A row of weight 0 is predicted, but teaches nothing.
 
-    A row of fold -1 is in none, and so teaches all.
+    A row of fold -1 is in none, and so teaches all. The `required` candidates, by name, are never screened out.
     """
 
     candidates: Sequence[Candidate]
@@ -97,6 +97,7 @@ class Task:
     logistic: bool
     folds: NDArray[np.intp]
     seed: int
+    required: frozenset[str] = frozenset()
 
     @property
     def fold_numbers(self) -> range:
@@ -105,7 +106,11 @@ class Task:
     @cached_property
     def telling(self) -> list[int]:
         """The positions of the candidates that are worth learning from."""
-        return [i for i, x in enumerate(self.candidates) if not x.is_idle(self.targets, self.weights)]
+        return [
+            position
+            for position, x in enumerate(self.candidates)
+            if x.name in self.required or not x.is_idle(self.targets, self.weights)
+        ]
 
     def rows(self, fold: int) -> tuple[RowNumbers, RowNumbers]:
         """Those to fit on, and those to check on."""
@@ -125,27 +130,17 @@ class Task:
     def constants(self) -> list[Predictor]:
         return [self.constant(self.rows(fold)[0]) for fold in self.fold_numbers]
 
-    def loss(self, sums: Numbers, rows: RowNumbers) -> float:
-        """The total loss on some rows, given the sums that a predictor makes for them."""
-        targets = self.targets[rows]
-        losses = np.logaddexp(0, sums) - targets * sums if self.logistic else (sums - targets) ** 2
-        return float(self.weights[rows] @ losses)
-
 
 @dataclass(frozen=True)
-class Member:
-    """A predictor for each fold, and what each predicts for every row."""
+class CrossFit:
+    """A predictor for each fold, which has not seen that fold's rows."""
 
     predictors: Sequence[Predictor]
-    predictions: NDArray[np.float32]
-    folds: NDArray[np.intp]
 
-    @classmethod
-    def of(cls, predictors: Sequence[Predictor], task: Task, workers: Workers) -> "Member":
-        codes = [x.codes for x in task.candidates]
-        found = workers.each(lambda x: x.predict(codes, len(task.folds)).astype(np.float32), predictors)
-        return cls(predictors, np.array(found), task.folds)
-
-    @cached_property
-    def out_of_fold(self) -> Numbers:
-        return self.predictions[self.folds, np.arange(len(self.folds))].astype(np.float64)
+    def out_of_fold(self, candidates: Sequence[Candidate], folds: Labels) -> Numbers:
+        """Each row's prediction by the predictor of its own fold."""
+        predictions = np.empty(len(folds))
+        for fold, predictor in enumerate(self.predictors):
+            rows = np.flatnonzero(folds == fold)
+            predictions[rows] = predictor.predict([x.codes[rows] for x in candidates], len(rows))
+        return predictions

@@ -1,4 +1,4 @@
-"""The columns that the learners see: confounders and baselines as numbers, and of very many only those that tell."""
+"""The columns that each model sees: some numbers in finer steps, and of very many only those that tell."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,65 +6,81 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from unitselect.columns.candidates import Candidate
-from unitselect.design.reading import Spare
-from unitselect.design.terms import as_number
+from unitselect.columns.candidates import Candidate, varying
+from unitselect.design.prices import as_revenue
+from unitselect.design.study import Covariate, Study
 from unitselect.design.trial import Numbers, Trial, centred_within
 
-MOST_UNSCREENED = 200
-_MOST_KEPT, _USELESS_KEPT = 100, 3
-_LEAST_HIDDEN, _BEYOND_CHANCE = 0.02, 20
+_MOST_UNSCREENED = 200
+_MOST_KEPT = 100
+_FALSE_DISCOVERIES = 3
+# A number gets finer steps if those explain this share of what its bins leave, beyond what chance would.
+_LEAST_HIDDEN = 0.02
+_CHI_SQUARED_BY_CHANCE = 20
 
 
-def for_adjusting(trial: Trial) -> Trial:
-    """The trial with its confounders among its candidates."""
-    own = {x.name for x in trial.candidates}
-    found = for_a_policy(trial)
-    return replace(
-        found, candidates=[*found.candidates, *(x for x in trial.confounders if x.name not in own)]
+def with_columns(study: Study) -> Study:
+    """The study with each of the trial's lists of columns, as its roles give them."""
+    roles = study.roles
+    units = set(roles.units)
+    confounders = set(roles.confounders)
+    revenue = as_revenue(study.trial)
+    forms = {
+        x.name: x.in_fine_steps()
+        if x.name in confounders or _bins_hide_the_outcome(x, revenue)
+        else x.candidate
+        for x in study.columns
+        if x.name in units or x.name in roles.named
+    }
+    candidates = varying(x.candidate for x in study.columns if x.name in units)
+    covariates = varying(form for name, form in forms.items() if name in roles.named)
+    return study.with_trial(
+        candidates=candidates,
+        features=[forms[x.name] or x for x in candidates],
+        covariates=covariates,
+        confounders=[x for x in covariates if x.name in confounders],
+        auxiliaries=varying(x.candidate for x in study.columns if x.name in roles.auxiliaries - roles.named),
     )
 
 
-def for_a_policy(trial: Trial) -> Trial:
-    """The trial with each candidate that is a confounder or a baseline in the finer form that those have."""
-    finer = {x.name: x for x in (*trial.baselines, *trial.confounders)}
-    return replace(trial, candidates=[finer.get(x.name, x) for x in trial.candidates])
+def _bins_hide_the_outcome(column: Covariate, trial: Trial) -> bool:
+    """Whether it is an amount, such as last year's spending, whose bins hide much of what it tells of the outcome."""
+    if trial.binary or column.numbers is None or not (column.candidate and column.candidate.trait.is_binned):
+        return False
+    known = trial.known
+    codes = column.candidate.codes[known].astype(np.intp)
+    amounts = centred_within(codes, np.nan_to_num(column.numbers[known]))
+    outcomes = centred_within(codes, trial.outcomes[known])
+    hidden = (amounts @ outcomes) ** 2 / ((amounts @ amounts) * (outcomes @ outcomes) or 1)
+    return bool(hidden > _LEAST_HIDDEN + _CHI_SQUARED_BY_CHANCE / len(codes))
 
 
-def baselines_among(columns: Sequence[Spare], trial: Trial) -> list[Candidate]:
-    """The amounts, such as last year's spending, whose bins hide much of what they tell of a numeric outcome."""
-    if trial.binary:
-        return []
-    free, known = {x.name for x in trial.candidates} - {x.name for x in trial.confounders}, trial.known
-    found = []
-    for column in (x for x in columns if x.name in free):
-        if column.numbers is None or column.candidate is None or not column.candidate.trait.is_binned:
-            continue
-        codes = column.candidate.codes[known].astype(np.intp)
-        amounts = centred_within(codes, np.nan_to_num(column.numbers[known]))
-        outcomes = centred_within(codes, trial.outcomes[known])
-        hidden = (amounts @ outcomes) ** 2 / ((amounts @ amounts) * (outcomes @ outcomes) or 1)
-        if hidden > _LEAST_HIDDEN + _BEYOND_CHANCE / len(codes):
-            found.append(as_number(column.candidate, column.numbers))
-    return found
+def with_fewer_covariates(trial: Trial) -> Trial:
+    """Of very many covariates, those that predict the outcome. A confounder always stays."""
+    confounders = {x.name for x in trial.confounders}
+    others = [x for x in trial.covariates if x.name not in confounders]
+    kept = confounders | screened(others, [np.nan_to_num(trial.outcomes)], trial.weights * trial.known)
+    return replace(trial, covariates=[x for x in trial.covariates if x.name in kept])
 
 
-def screened(candidates: Sequence[Candidate], targets: Sequence[Numbers], weights: Numbers) -> list[int]:
-    """The positions of the candidates worth learning from. Of very many, each must alone tell of some target."""
-    if len(candidates) <= MOST_UNSCREENED:
-        return list(range(len(candidates)))
-    errors = [weights * (x - np.average(x, weights=weights)) for x in targets]
-    errors = [x / (np.sqrt(x @ x) or 1) for x in errors]
-    chances = np.array([min(_chance_of_telling(x, own, weights) for own in errors) for x in candidates])
-    order = np.argsort(chances, kind="stable")
-    count = np.count_nonzero(chances * len(candidates) * len(targets) < _USELESS_KEPT)
-    return sorted(order[: np.clip(count, 1, _MOST_KEPT)].tolist())
+def screened(candidates: Sequence[Candidate], targets: Sequence[Numbers], weights: Numbers) -> set[str]:
+    """The names of the candidates worth learning from. Of very many, each must alone tell of some target.
+
+    This is sure independence screening (Fan and Lv, 2008).
+    """
+    if len(candidates) <= _MOST_UNSCREENED:
+        return {x.name for x in candidates}
+    residuals = [weights * (x - np.average(x, weights=weights)) for x in targets]
+    residuals = [x / (np.sqrt(x @ x) or 1) for x in residuals]
+    pvalues = np.array([min(_marginal_pvalue(x, own, weights) for own in residuals) for x in candidates])
+    count = np.count_nonzero(pvalues * len(candidates) * len(targets) < _FALSE_DISCOVERIES)
+    return {candidates[i].name for i in np.argsort(pvalues, kind="stable")[: np.clip(count, 1, _MOST_KEPT)]}
 
 
-def _chance_of_telling(candidate: Candidate, errors: Numbers, weights: Numbers) -> float:
+def _marginal_pvalue(candidate: Candidate, residuals: Numbers, weights: Numbers) -> float:
     codes = candidate.codes.astype(np.intp)
     if candidate.ranked > 4:
         codes = np.minimum(4 * codes // candidate.ranked, 4)
     shares = np.bincount(codes, weights**2) / (weights @ weights)
-    squares = np.bincount(codes, errors)[shares > 0] ** 2 / shares[shares > 0]
+    squares = np.bincount(codes, residuals)[shares > 0] ** 2 / shares[shares > 0]
     return float(chdtrc(max(len(squares) - 1, 1), squares.sum()))

@@ -1,125 +1,173 @@
-"""Penalised regressions from scikit-learn, on a gentle curve for each number and a level for each category."""
+"""Penalised regressions on a gentle curve for each number and a level for each common category.
 
-import warnings
-from collections.abc import Sequence
+SciPy's L-BFGS-B minimises each loss, and cross-validation over the task's folds picks the penalty.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import methodcaller
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression, Ridge, lasso_path
+from numpy.typing import NDArray
+from scipy.optimize import Bounds, minimize
+from scipy.special import expit
 
 from unitselect.design.terms import basis, term_matrix
 from unitselect.design.trial import Numbers, RowNumbers
 from unitselect.results.acting.ensemble import Predictor
 from unitselect.trials.learning.crossfit import NEGLIGIBLE, Task, Workers
 
-_MOST_CELLS, _MOST_ROWS_FOR_RIDGE = 15_000_000, 30_000
-_PENALTIES = (2000.0, 200.0, 20.0, 1.0)
-_LASSO_STEPS = np.geomspace(1, 0.03, 16)
+# A sample of the rows is enough for so few coefficients.
+_MOST_CELLS = 20_000_000
+_MOST_ROWS = 60_000
+_RIDGE_PENALTIES = (2000.0, 200.0, 20.0, 1.0)
+# A lasso penalty of z standard errors keeps the terms that are at least that far from zero.
+_LASSO_PENALTIES = (2.4, 1.8, 1.3, 0.9, 0.5, 0.2)
+_TOLERANCE = {"ftol": 1e-6, "gtol": 1e-7, "maxiter": 200}
 
 
 class _Design:
-    def __init__(self, task: Task, most_rows: int = _MOST_CELLS) -> None:
-        self._task, self._most_rows = task, most_rows
-        self._bases = [basis(x)[:, : None if i in task.telling else 0] for i, x in enumerate(task.candidates)]
-        self._ends = np.cumsum([terms.shape[1] for terms in self._bases] or [0])
+    """The terms of the rows that teach anything. The targets of a least-squares fit are scaled to a variance of 1."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._bases = {position: basis(task.candidates[position]) for position in task.telling}
+        self._ends = np.cumsum([terms.shape[1] for terms in self._bases.values()], dtype=np.intp)
+        self.width = int(self._ends[-1]) if self._bases else 0
+
+        rows = np.flatnonzero(task.weights > 0)
+        most = min(_MOST_ROWS, _MOST_CELLS // max(self.width, 1))
+        if len(rows) > most:
+            rows = np.sort(np.random.default_rng(task.seed).choice(rows, most, replace=False))
+
+        self.folds = task.folds[rows]
+        candidates = [task.candidates[position] for position in self._bases]
+        self.terms = term_matrix(list(self._bases.values()), candidates, rows)
+        self.weights = task.weights[rows] / task.weights[rows].mean()
+        self._centre = 0.0 if task.logistic else float(task.targets[rows].mean())
+        self._scale = 1.0 if task.logistic else float(task.targets[rows].std()) or 1.0
+        self.targets = (task.targets[rows] - self._centre) / self._scale
 
     def rows(self, fold: int) -> tuple[RowNumbers, RowNumbers]:
-        """A sample is enough for so few coefficients."""
-        rng, most = (
-            np.random.default_rng(self._task.seed),
-            min(_MOST_CELLS // max(int(self._ends[-1]), 1), self._most_rows),
-        )
-        fitting, checking = (
-            x if len(x) <= most else np.sort(rng.choice(x, most, replace=False))
-            for x in self._task.rows(fold)
-        )
-        return fitting, checking
+        """Those to fit on, and those to check on."""
+        return np.flatnonzero(self.folds != fold), np.flatnonzero(self.folds == fold)
 
-    def matrix(self, rows: RowNumbers) -> Numbers:
-        return term_matrix(self._bases, self._task.candidates, rows)
+    def losses(self, sums: NDArray[np.floating], rows: RowNumbers) -> tuple[Numbers, Numbers]:
+        """Each row's weighted loss, and its derivative, given the linear predictor for those rows."""
+        targets = self.targets[rows]
+        weights = self.weights[rows]
+        if not self._task.logistic:
+            # A logistic loss has at most this curvature, so one scale of penalties serves both.
+            return weights * (sums - targets) ** 2 / 8, weights * (sums - targets) / 4
+        probabilities = expit(sums)
+        losses = np.maximum(sums, 0) - np.log(np.maximum(probabilities, 1 - probabilities)) - targets * sums
+        return weights * losses, weights * (probabilities - targets)
 
-    def predictor(self, base: float, coefficients: Numbers) -> Predictor:
-        parts = enumerate(zip(self._bases, np.split(coefficients, self._ends), strict=False))
-        tables = tuple((i, tuple((terms @ part).tolist())) for i, (terms, part) in parts if part.any())
-        return Predictor(float(base), self._task.logistic, tables)
-
-
-def _best(paths: Sequence[Sequence[tuple[float, Predictor]]], first: int = 0) -> list[Predictor]:
-    """Each fold's predictor at the penalty that does best over all folds."""
-    step = first + int(np.argmin(np.sum([[loss for loss, _ in path[first:]] for path in paths], axis=0)))
-    return [path[step][1] for path in paths]
+    def predictor(self, intercept: float, slopes: Numbers) -> Predictor:
+        parts = zip(self._bases.items(), np.split(slopes * self._scale, self._ends), strict=False)
+        tables = tuple((i, tuple((terms @ part).tolist())) for (i, terms), part in parts if part.any())
+        return Predictor(float(self._centre + self._scale * intercept), self._task.logistic, tables)
 
 
-def ridge(task: Task, workers: Workers, penalties: Sequence[float] = _PENALTIES) -> list[Predictor]:
-    if not task.telling:
-        return task.constants()
-    design = _Design(task, _MOST_ROWS_FOR_RIDGE)
+class _Ridge:
+    """One fold's fits along a path of penalties. Each starts from the last."""
 
-    def path(fold: int) -> list[tuple[float, Predictor]]:
-        fitting, checking = design.rows(fold)
-        targets, weights = task.targets[fitting], task.weights[fitting] / task.weights[fitting].mean()
-        if targets.min() == targets.max():
-            return [(0.0, task.constant(fitting))] * len(penalties)
-        known, new, found = design.matrix(fitting), design.matrix(checking), []
-        model = LogisticRegression(warm_start=True, tol=1e-4, max_iter=100) if task.logistic else Ridge()
-        for penalty in penalties:
-            # A logistic fit sees at most a quarter of the curvature.
-            model.set_params(**{"C": 1 / penalty} if task.logistic else {"alpha": 4 * penalty})
-            model.fit(known, targets, sample_weight=weights)
-            base, slopes = np.ravel(model.intercept_)[0], np.ravel(model.coef_)
-            found.append((task.loss(base + new @ slopes, checking), design.predictor(base, slopes)))
-            if len(found) > 1 and found[-1][0] > (1 - NEGLIGIBLE) * found[-2][0]:
-                break
-        return found + found[-1:] * (len(penalties) - len(found))
+    def __init__(self, design: _Design, fold: int, task: Task) -> None:
+        self._design = design
+        self._fitting, self._checking = design.rows(fold)
+        self._terms = design.terms[self._fitting]
+        self._coefficients = np.zeros(design.width + 1)
+        self._coefficients[0] = task.constant(task.rows(fold)[0]).base if task.logistic else 0.0
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return _best(workers.each(path, task.fold_numbers))
+    def fit(self, penalty: float) -> tuple[float, Predictor]:
+        """The loss on the fold, and the predictor."""
+        design = self._design
+        count = max(len(self._fitting), 1)
+
+        def objective(coefficients: Numbers) -> tuple[float, Numbers]:
+            slopes = coefficients[1:]
+            sums = coefficients[0] + self._terms @ slopes.astype(np.float32)
+            losses, derivatives = design.losses(sums, self._fitting)
+            gradient = np.append(
+                derivatives.sum(), derivatives.astype(np.float32) @ self._terms + penalty * slopes
+            )
+            return (losses.sum() + penalty * slopes @ slopes / 2) / count, gradient / count
+
+        self._coefficients = minimize(
+            objective, self._coefficients, jac=True, method="L-BFGS-B", options=_TOLERANCE
+        ).x
+        intercept = self._coefficients[0]
+        slopes = self._coefficients[1:]
+        sums = intercept + design.terms[self._checking] @ slopes.astype(np.float32)
+        return float(design.losses(sums, self._checking)[0].sum()), design.predictor(intercept, slopes)
+
+
+class _Lasso:
+    """As `_Ridge`, for least squares with an L1 penalty. Each slope is the difference of two non-negative parts."""
+
+    def __init__(self, design: _Design, fold: int, task: Task) -> None:
+        self._design = design
+        fitting, self._checking = design.rows(fold)
+        shares = design.weights[fitting] / design.weights[fitting].sum()
+        terms = design.terms[fitting]
+        weighted = terms * shares[:, None].astype(np.float32)
+        self._centres = weighted.sum(axis=0, dtype=np.float64)
+        self._mean = float(shares @ design.targets[fitting])
+        self._gram = terms.T @ weighted - np.outer(self._centres, self._centres)
+        self._products = (design.targets[fitting] - self._mean).astype(np.float32) @ weighted
+        self._standard_error = float(np.sqrt(shares @ shares))
+        self._parts = np.zeros(2 * design.width)
+
+    def fit(self, penalty: float) -> tuple[float, Predictor]:
+        design = self._design
+
+        # The slopes are in standard errors, so that the tolerance means the same for any number of rows.
+        def objective(parts: Numbers) -> tuple[float, Numbers]:
+            slopes = parts[: design.width] - parts[design.width :]
+            products = self._products / self._standard_error
+            gradient = self._gram @ slopes - products
+            loss = slopes @ (gradient - products) / 2 + penalty * parts.sum()
+            return float(loss), np.append(gradient, -gradient) + penalty
+
+        bounds = Bounds(0, np.inf)
+        self._parts = minimize(
+            objective, self._parts, jac=True, method="L-BFGS-B", bounds=bounds, options=_TOLERANCE
+        ).x
+        slopes = (self._parts[: design.width] - self._parts[design.width :]) * self._standard_error
+        intercept = self._mean - float(self._centres @ slopes)
+        sums = intercept + design.terms[self._checking] @ slopes.astype(np.float32)
+        return float(design.losses(sums, self._checking)[0].sum()), design.predictor(intercept, slopes)
+
+
+def ridge(task: Task, workers: Workers) -> list[Predictor]:
+    """For each fold, a linear or logistic regression with an L2 penalty."""
+    return _cross_validated(task, workers, _Ridge, _RIDGE_PENALTIES, NEGLIGIBLE)
 
 
 def lasso(task: Task, workers: Workers) -> list[Predictor]:
-    """A few terms only, by least squares."""
-    task = replace(task, logistic=False)
+    """For each fold, a linear regression on a few terms (Tibshirani, 1996)."""
+    return _cross_validated(replace(task, logistic=False), workers, _Lasso, _LASSO_PENALTIES, 0.0)
+
+
+def _cross_validated(
+    task: Task,
+    workers: Workers,
+    learner: Callable[[_Design, int, Task], _Ridge | _Lasso],
+    penalties: Sequence[float],
+    least_improvement: float,
+) -> list[Predictor]:
+    """Each fold's predictor at the last penalty that lowers the loss over all folds by the `least_improvement`."""
     design = _Design(task)
-
-    def path(fold: int) -> list[tuple[float, Predictor]]:
-        fitting, checking = design.rows(fold)
-        weights = task.weights[fitting] / task.weights[fitting].sum()
-        known, new = design.matrix(fitting), design.matrix(checking)
-        centre, mean, roots = (
-            weights @ known,
-            weights @ task.targets[fitting],
-            np.sqrt(weights * len(weights)),
-        )
-        known = np.asfortranarray((known - centre) * roots[:, None])
-        targets = (task.targets[fitting] - mean) * roots
-        # A penalty of z standard errors keeps the terms that are at least that far from zero.
-        error = max(targets.std(), 1e-100) / np.sqrt(len(targets))
-        slopes = lasso_path(known, targets, alphas=3.5 * error * _LASSO_STEPS, precompute=True)[1].T
-        return [
-            (task.loss(mean + new @ x - centre @ x, checking), design.predictor(mean - centre @ x, x))
-            for x in slopes
-        ]
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return _best(workers.each(path, task.fold_numbers), first=2)
-
-
-class LeastSquares:
-    """Quick ridge regressions on all of a task's rows, with no folds to choose a penalty."""
-
-    def __init__(self, task: Task) -> None:
-        self._design = _Design(task)
-        self._rows = self._design.rows(0)[0]
-        self._terms = self._design.matrix(self._rows)
-
-    def fit(self, targets: Numbers, weights: Numbers, penalty: float) -> Predictor:
-        weights, terms = weights[self._rows] / weights[self._rows].mean(), self._terms
-        centre, mean = weights @ terms / len(weights), float(weights @ targets[self._rows]) / len(weights)
-        gram = terms.T @ (terms * weights[:, None]) - len(weights) * np.outer(centre, centre)
-        slopes = np.linalg.solve(
-            gram + penalty * np.eye(len(gram)), (weights * (targets[self._rows] - mean)) @ terms
-        )
-        return self._design.predictor(mean - centre @ slopes, slopes)
+    if not design.width or any(not len(design.rows(fold)[0]) for fold in task.fold_numbers):
+        return task.constants()
+    learners = workers.each(lambda fold: learner(design, fold, task), task.fold_numbers)
+    least = np.inf
+    best: list[Predictor] = []
+    for penalty in penalties:
+        fits = workers.each(methodcaller("fit", penalty), learners)
+        loss = sum(loss for loss, _ in fits)
+        if loss > least * (1 - least_improvement):
+            break
+        least = loss
+        best = [predictor for _, predictor in fits]
+    return best

@@ -1,112 +1,148 @@
-"""Each person's chance of each arm: as stated, as the arms' sizes show, or as learnt from the confounders."""
+"""The propensity e(a | x): as stated, as the arms' sizes show, or as estimated from the confounders and the strata."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from unitselect.design.balance import Assignment
-from unitselect.design.fine_balance import chance_by_value, telling_cycles
-from unitselect.design.reading import Spare
-from unitselect.design.trial import Mask, Numbers, Trial
-from unitselect.results.acting.ensemble import Predictor
-from unitselect.trials.learning.boosting import Growth, boosted
-from unitselect.trials.learning.crossfit import Member, Task, Workers, folds_of
-from unitselect.trials.learning.linear import ridge
+from unitselect.design.calendar import cycles
+from unitselect.design.checks.assignment import Assignment, PearsonTest
+from unitselect.design.checks.balance_test import repeated_values
+from unitselect.design.checks.overlap import positivity_floor
+from unitselect.design.study import Covariate, Study
+from unitselect.design.trial import Labels, Numbers, Trial, ratio
+from unitselect.trials.learning.crossfit import CrossFit, Task, Workers
+from unitselect.trials.learning.outcomes import by_action, fit_probability
 
-LEAST_PROPENSITY = 0.01
-THIN_DECISIVE = 0.15
-"""With more of the people lacking overlap, no gain is proven."""
-_CHANCE_OF_SMALL_GROUPS, _CHANCE_OF_A_CYCLE = 0.001, 0.01
-_PENALTIES = (200.0, 10.0, 0.5)
+# The levels at which the odds are taken to differ by a date's cycle, or between small groups.
+_ALPHA_CYCLE = 0.01
+_ALPHA_SMALL_GROUPS = 0.001
+# The model itself can tell fewer groups apart, or larger ones.
+_MOST_GROUPS_LEARNT = 32
+_LEAST_ROWS_LEARNT = 200
 
 
 @dataclass(frozen=True)
 class Propensity:
-    """If it was learnt, there are `predictors` for each arm, or of two actions only for the treatment."""
+    """The arms' `shares`, or `models` of the confounders, times any `factors` for each stratum and action.
+
+    Of two actions, only the treatment has a model.
+    """
 
     shares: Numbers
-    predictors: Sequence[Sequence[Predictor]] = ()
+    models: Sequence[CrossFit] = ()
+    factors: Numbers | None = None
 
-    def of(self, trial: Trial) -> Numbers:
-        """A row for each person that it has not learnt from, and a column for each action."""
+    def of(self, trial: Trial, folds: Labels) -> Numbers:
+        """A row for each person, and a column for each action."""
         if trial.propensities is not None:
             return trial.propensities
-        if not self.predictors:
-            return np.broadcast_to(self.shares, (len(trial), len(self.shares)))
-        codes = [x.codes for x in trial.confounders]
-        return _completed(
-            [np.mean([x.predict(codes, len(trial)) for x in own], axis=0) for own in self.predictors]
-        )
-
-    @property
-    def least(self) -> Numbers:
-        """For each action, the chance below which there is no overlap to speak of."""
-        return np.minimum(LEAST_PROPENSITY, self.shares / 5)
-
-    def lack_overlap(self, propensities: Numbers) -> Mask:
-        return np.asarray((propensities < self.least).any(axis=1))
+        propensities = np.tile(self.shares, (len(trial), 1))
+        if self.models:
+            propensities = by_action(self.models, trial.confounders, folds)
+            if len(self.models) == 1:
+                propensities = np.column_stack([1 - propensities, propensities])
+            propensities /= propensities.sum(axis=1, keepdims=True)
+        if self.factors is None or trial.strata is None:
+            return propensities
+        return _calibrated(propensities, self.shares, self.factors[trial.strata])
 
     def floored(self, trial: Trial, propensities: Numbers) -> Numbers:
-        """Safe to divide by. A stated chance of the arm that a person did get stays as it is."""
-        if np.all(propensities >= self.least):
-            return propensities
-        floored, own = np.maximum(propensities, self.least), (np.arange(len(trial)), trial.arms)
-        if trial.propensities is not None:
-            floored[own] = propensities[own]
+        """Safe to divide by. The propensity of the arm that a person did get stays as it is, unless a model gave it."""
+        floored = np.maximum(propensities, positivity_floor(self.shares))
+        if not self.models:
+            floored[np.arange(len(trial)), trial.arms] = trial.own(propensities)
         return floored
 
 
-def learn_propensity(trial: Trial, seed: int, workers: Workers) -> tuple[Propensity, Numbers]:
-    """The model, and each row's chances by the folds that did not see it."""
-    if trial.propensities is not None or not trial.confounders:
-        model = Propensity(trial.shares)
-        return model, model.of(trial)
-    workers.say("learning who got which arm")
-    folds, members = folds_of(trial, seed), []
-    for arm in range(len(trial.actions) == 2, len(trial.actions)):
-        task = Task(trial.confounders, (trial.arms == arm) * 1.0, trial.weights, True, folds, seed)
-        fitted, _ = boosted(task, workers, Growth(columns=1), starts=ridge(task, workers, _PENALTIES))
-        members.append(Member.of(fitted, task, workers))
-    return Propensity(trial.shares, [x.predictors for x in members]), _completed(
-        [x.out_of_fold for x in members]
+def fit_propensity(
+    study: Study, folds: Labels, seed: int, workers: Workers
+) -> tuple[Propensity, Numbers, list[str]]:
+    """The model, each row's propensities, and the columns by which those differ more finely than the model can say."""
+    trial = study.trial
+    model = Propensity(trial.shares)
+    if trial.propensities is not None:
+        return model, trial.propensities, []
+    if trial.confounders:
+        workers.say("learning who got which arm")
+        required = frozenset(x.name for x in trial.confounders)
+        arms = range(1 if len(trial.actions) == 2 else 0, len(trial.actions))
+        tasks = (
+            Task(trial.confounders, (trial.arms == x) * 1.0, trial.weights, True, folds, seed, required)
+            for x in arms
+        )
+        model = replace(model, models=[fit_probability(task, workers) for task in tasks])
+    propensities = model.of(trial, folds)
+
+    confounders = [x for x in study.columns if x.name in study.roles.confounders]
+    unlearnt = _unlearnt_groups(confounders, study, propensities)
+    for _, labels in unlearnt:
+        propensities = _calibrated(propensities, trial.shares, _factors(labels, trial, propensities)[labels])
+    if trial.strata is not None:
+        # The last row is for a stratum that these rows do not have.
+        factors = np.vstack([_factors(trial.strata, trial, propensities), np.ones(len(trial.actions))])
+        model = replace(model, factors=factors)
+        propensities = _calibrated(propensities, trial.shares, factors[trial.strata])
+    return (
+        model,
+        propensities,
+        [*(name for name, _ in unlearnt), *(x.name for x in confounders if x.is_numbered_text)],
     )
 
 
-def unlearnt_groups(trial: Trial, columns: Sequence[Spare], chances: Numbers) -> list[Spare]:
-    """Groups that set the odds in a way that the learnt `chances` cannot show.
+def _factors(labels: NDArray[np.integer], trial: Trial, propensities: Numbers) -> Numbers:
+    """What to scale the propensities by, so that within each label every arm weighs as much as all its people do.
 
-    They are a date's cycles, and the values of a column such as a postcode, which each have too few rows.
+    This is calibration (Deville and Särndal, 1992). With no model, it gives the arms' shares within each label.
     """
-    assignment = Assignment.of(trial, chances)
-    cycles = telling_cycles(columns, replace(assignment, floor=0.0), _CHANCE_OF_A_CYCLE)
-    if assignment.groups is not None:
-        return cycles
-    even = np.broadcast_to(trial.shares, chances.shape)
-    assignment = replace(assignment, propensities=balanced_within(cycles, trial, even))
-    small = [x for x in columns if chance_by_value(x, assignment) * len(columns) < _CHANCE_OF_SMALL_GROUPS]
-    return [*cycles, *small]
+    own = trial.own(np.maximum(propensities, positivity_floor(trial.shares)))
+    masses = trial.totals_by_arm(labels, trial.weights / own)
+    return ratio(masses, np.bincount(labels, trial.weights).astype(np.float64)[:, None], 1.0)
 
 
-def balanced_within(columns: Sequence[Spare], trial: Trial, chances: Numbers) -> Numbers:
-    """The chances, scaled so that among people with one value each arm weighs as much as they all do.
+def _calibrated(propensities: Numbers, shares: Numbers, factors: Numbers) -> Numbers:
+    floored = np.maximum(propensities, positivity_floor(shares)) * (propensities > 0)
+    return np.asarray(np.minimum(floored * factors, 1))
 
-    A model shrinks a small group's odds towards everyone's, and so leaves some of its bias. An arm that a group lacks
-    gets no chance there.
+
+def _unlearnt_groups(
+    confounders: Sequence[Covariate], study: Study, propensities: Numbers
+) -> list[tuple[str, NDArray[np.integer]]]:
+    """Groups whose odds differ in a way that the model cannot show: a date's cycles, and codes such as a postcode.
+
+    The model shrinks a small group's odds towards everyone's. That leaves some bias, but hides it from a test of the
+    model's residuals, so small groups are tested against the odds of their bin.
     """
-    actions, rows, least = len(trial.actions), np.arange(len(trial)), Propensity(trial.shares).least
-    for column in columns:
-        chances = np.maximum(chances, least) * (chances > 0)
-        sizes = np.bincount(column.keys, trial.weights)
-        masses = np.bincount(
-            column.keys * actions + trial.arms,
-            trial.weights / chances[rows, trial.arms],
-            len(sizes) * actions,
-        )
-        chances = np.minimum(chances * masses.reshape(-1, actions)[column.keys] / sizes[column.keys, None], 1)
-    return chances
+    trial = study.trial
+    assignment = Assignment.of(trial, propensities)
+    dated = [(x.name, labels) for x in confounders for labels in cycles(x)]
+    found = [x for x in dated if PearsonTest(x[1], assignment).pvalue * len(dated) < _ALPHA_CYCLE]
+    if assignment.clusters is not None or study.design.count:
+        return [*found]
+    small = [x for x in confounders if _has_small_groups(x)]
+    by_cycle = np.tile(trial.shares, (len(trial), 1))
+    for _, labels in found:
+        by_cycle = _calibrated(by_cycle, trial.shares, _factors(labels, trial, by_cycle)[labels])
+    grouped: list[tuple[str, NDArray[np.integer]]] = []
+    for column in small:
+        smooth = by_cycle
+        if column.candidate and column.candidate.ordered:
+            bins = column.candidate.codes
+            smooth = _calibrated(by_cycle, trial.shares, _factors(bins, trial, by_cycle)[bins])
+        if (
+            PearsonTest(column.keys, replace(assignment, propensities=smooth)).pvalue * len(small)
+            < _ALPHA_SMALL_GROUPS
+        ):
+            grouped.append((column.name, column.keys))
+    return [*found, *grouped]
 
 
-def _completed(columns: Sequence[Numbers]) -> Numbers:
-    chances = np.stack([1 - columns[0], *columns] if len(columns) == 1 else columns, axis=1)
-    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+def _has_small_groups(column: Covariate) -> bool:
+    sizes = np.bincount(column.keys)
+    sizes = sizes[sizes > 0]
+    return (
+        repeated_values(column)
+        and len(sizes) > _MOST_GROUPS_LEARNT
+        and float(np.median(sizes)) <= _LEAST_ROWS_LEARNT
+    )

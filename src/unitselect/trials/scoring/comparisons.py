@@ -1,105 +1,205 @@
-"""A policy beside the simple choices, under every reading of the findings."""
+"""A policy beside the simple choices: nobody, everyone, a random share of people, and what is done today."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
-from unitselect.design.trial import Numbers
+import numpy as np
+
+from unitselect.design.trial import Labels, Mask, Numbers, RowNumbers
 from unitselect.results.estimate import Estimate
-from unitselect.results.findings import Finding, Reading
-from unitselect.trials.scoring.cramming import Cram
-from unitselect.trials.scoring.readings import Doubts, turns_on
+from unitselect.results.evidence import Rival
+from unitselect.trials.scoring.poststrata import PostStrata
 from unitselect.trials.scoring.scores import Scores
+from unitselect.trials.scoring.sums import Sums
 
 Tallies: TypeAlias = dict[Hashable, Any]
 """Things that add up over rows, by the question that each answers."""
 NOTHING = Estimate(0.0, 0.0, 0.0)
 
 
-def main_tallies(scores: Scores, parts: Cram, given: Numbers, incumbent: Numbers | None) -> Tallies:
-    """For the policy that is `given`, for each arm for everyone, and for the policy less each rival."""
-    own, whole = parts.of(given, float(given.any())), replace(scores, blocks=None)
-    found: Tallies = {"policy": scores.tally(own)}
-    for arm, name in enumerate(scores.trial.actions[1:], 1):
-        found["everyone", name] = whole.tally(scores.given(arm))
-        found["over", name] = scores.tally(own - parts.even * scores.given(arm), signed=True)
-    if incumbent is not None:
-        found["incumbent"] = scores.tally(own - parts.even * incumbent, signed=True)
-    return found
+@dataclass(frozen=True)
+class PolicyRows:
+    """A policy on some rows.
+
+    Attributes
+    ----------
+    given
+        Each person's probability of each arm.
+    row_weights
+        What each row's outcome counts for in the gain. It is `given` for a policy that no row chose.
+    groups
+        Each person's group under the policy, such as their leaf.
+    learning
+        The rows that chose the policy, if its groups are to be centred on their means.
+    incumbent
+        As `given`, for what is done today.
+    """
+
+    given: Numbers
+    row_weights: Numbers
+    groups: Labels
+    learning: Mask | None = None
+    incumbent: Numbers | None = None
+
+    def for_people(self, own: RowNumbers, people: RowNumbers) -> "PolicyRows":
+        """The policy for some `people`, where its rows are those of its `own`. It leaves any others alone."""
+        places = np.full(max(own.max(), people.max()) + 1, -1)
+        places[own] = np.arange(len(own))
+        rows = places[people]
+        present = (rows >= 0)[:, None]
+        return PolicyRows(
+            self.given[rows] * present,
+            self.row_weights[rows] * present,
+            self.groups[rows],
+            None if self.learning is None else self.learning[rows],
+            None if self.incumbent is None else self.incumbent[rows] * present,
+        )
+
+    def poststrata(self, scores: Scores, count: int = 0) -> PostStrata:
+        return PostStrata.of(scores, self.groups, count, self.learning)
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """A policy's rows, with the study's `plain` scores and the `poststrata` within which the policy is valued."""
+
+    policy: PolicyRows
+    plain: Scores
+    poststrata: PostStrata
+
+    @cached_property
+    def scores(self) -> Scores:
+        within = self.poststrata.reweighted if self.policy.learning is None else self.poststrata.centred
+        return within(self.plain, self.policy.groups)
+
+    @cached_property
+    def gaps(self) -> list[Sums]:
+        """For each arm, what centring takes off the gain of giving it to everyone. That is zero on average.
+
+        Adding it back to the people who are left alone makes the figures add up to the plain one.
+        """
+        uncentred = self.poststrata.reweighted(self.plain, self.policy.groups)
+        everyone = map(self.plain.given, range(1, len(self.plain.trial.actions)))
+        return [uncentred.tally(x).sides[0].plus(self.scores.tally(x).sides[0], -1) for x in everyone]
+
+    def tallies(self, affordable: Sequence[float]) -> Tallies:
+        """For the policy, for each arm, and for the policy less each rival.
+
+        `affordable` has the share of the people that any cap allows each arm to be given to.
+        """
+        policy = self.policy
+        found: Tallies = {"policy": self.scores.tally(policy.given, policy.row_weights)}
+        for arm, share in enumerate(affordable, 1):
+            found["everyone", arm] = self.plain.tally(self.plain.given(arm))
+            for part in {1.0, share}:
+                rival = part * self.plain.given(arm)
+                over = self.scores.tally(policy.given - rival, policy.row_weights - rival, signed=True)
+                found["over", arm, part] = (
+                    over if policy.learning is None else over.plus(self.gaps[arm - 1], -part)
+                )
+        if (today := policy.incumbent) is not None:
+            found["incumbent"] = self.scores.tally(
+                policy.given - today, policy.row_weights - today, signed=True
+            )
+        return found
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a policy's tallies become estimates.
+
+    Attributes
+    ----------
+    actions
+        The names of the control and of each arm.
+    affordable
+        As for `Valuation.tallies`.
+    only_action
+        The position of the action that everyone gets, if they all get the same.
+    error_share
+        The part of the usual error that the lower end of the policy's own interval may spend.
+    """
+
+    actions: Sequence[str]
+    affordable: Sequence[float]
+    confidence: float
+    only_action: int | None
+    error_share: float = 1.0
+
+
+def only_action(given: Numbers) -> int | None:
+    if not given.any():
+        return 0
+    arm = int(given[0].argmax())
+    return arm + 1 if np.all(given[:, arm] == 1) else None
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The gain of a `policy`, of each arm for `everyone`, and of the policy `over` each and the `incumbent`."""
+    """The gain of a `policy`, of each arm for `everyone`, and of the policy beyond its rivals.
+
+    `over` is beyond each arm for everyone, and `over_affordable` beyond that arm for a random share within any cap.
+    """
 
     policy: Estimate
     everyone: Mapping[str, Estimate]
     over: Mapping[str, Estimate]
+    over_affordable: Mapping[str, Estimate]
     incumbent: Estimate | None
 
     @classmethod
-    def of(cls, tallies: Tallies, arms: Sequence[str], confidence: float, *, treats: bool) -> "Comparison":
-        everyone, over = (
-            {x: tallies[kind, x].estimate(confidence) for x in arms} for kind in ("everyone", "over")
+    def of(cls, tallies: Tallies, terms: Terms) -> "Comparison":
+        arms = dict(enumerate(terms.actions[1:], 1))
+        # The arms share the error, since any of them may be the one to act on.
+        everyone = {arm: tallies["everyone", arm].estimate(terms.confidence, 1 / len(arms)) for arm in arms}
+        if terms.only_action is None:
+            policy = tallies["policy"].estimate(terms.confidence, terms.error_share)
+        else:
+            policy = everyone.get(terms.only_action, NOTHING)
+
+        def over(arm: int, share: float) -> Estimate:
+            rival = everyone[arm]
+            if terms.only_action == 0:
+                return Estimate(
+                    0.0 - share * rival.gain, 0.0 - share * rival.upper, 0.0 - share * rival.lower
+                )
+            if terms.only_action == arm and share == 1:
+                return NOTHING
+            paired: Estimate = tallies["over", arm, share].estimate(terms.confidence)
+            return paired.moved_to(policy.gain - share * rival.gain)
+
+        return cls(
+            policy,
+            {name: everyone[arm] for arm, name in arms.items()},
+            {name: over(arm, 1.0) for arm, name in arms.items()},
+            {name: over(arm, terms.affordable[arm - 1]) for arm, name in arms.items()},
+            tallies["incumbent"].estimate(terms.confidence) if "incumbent" in tallies else None,
         )
-        if not treats:
-            over = {arm: Estimate(-x.gain, -x.upper, -x.lower) for arm, x in everyone.items()}
-        incumbent = tallies["incumbent"].estimate(confidence) if "incumbent" in tallies else None
-        return cls(tallies["policy"].estimate(confidence), everyone, over, incumbent)
 
     @property
     def best_arm(self) -> str:
         return max(self.everyone, key=lambda arm: self.everyone[arm].gain)
 
+    def rival(self, terms: Terms) -> Rival:
+        """The best choice that reads no column and keeps within any cap."""
+        shares = dict(zip(self.everyone, terms.affordable, strict=True))
+        gains = {arm: shares[arm] * x.gain for arm, x in self.everyone.items()}
+        arm = max(gains, key=gains.__getitem__)
+        if gains[arm] <= 0:
+            return Rival(terms.actions[0], 0.0, 0.0, self.policy)
+        return Rival(arm, shares[arm], gains[arm], self.over_affordable[arm])
+
     def widened(self, other: "Comparison") -> "Comparison":
-        return Comparison(
-            self.policy.widened(other.policy),
-            {arm: x.widened(other.everyone[arm]) for arm, x in self.everyone.items()},
-            {arm: x.widened(other.over[arm]) for arm, x in self.over.items()},
-            self.incumbent and other.incumbent and self.incumbent.widened(other.incumbent),
+        def each(own: Mapping[str, Estimate], others: Mapping[str, Estimate]) -> dict[str, Estimate]:
+            return {arm: x.widened(others[arm]) for arm, x in own.items()}
+
+        return replace(
+            self,
+            policy=self.policy.widened(other.policy),
+            everyone=each(self.everyone, other.everyone),
+            over=each(self.over, other.over),
+            over_affordable=each(self.over_affordable, other.over_affordable),
+            incumbent=self.incumbent and other.incumbent and self.incumbent.widened(other.incumbent),
         )
-
-
-@dataclass(frozen=True)
-class Question:
-    """The policy that is `given`, which `reads` some columns, and each row's `parts` in its gain."""
-
-    given: Numbers
-    parts: Cram
-    reads: Collection[str]
-    confidence: float
-    incumbent: Numbers | None
-
-    def reconsidered(
-        self, taken: Comparison, scores: Scores, doubts: Doubts
-    ) -> tuple[Comparison, tuple[Finding, ...]]:
-        """What was `taken` from the `scores`, widened to hold every reading, and the findings with their figures."""
-        widest, findings, arm, treats = taken, [], taken.best_arm, bool(self.given.any())
-        for finding, alternatives in doubts:
-            readings = []
-            for alternative in alternatives:
-                found, judges = taken if alternative.scores is scores else None, True
-                if alternative.scores and not found:
-                    judges = (alternative.scores.blocks is None) == (scores.blocks is None)
-                    tallies = main_tallies(alternative.scores, self.parts, self.given, self.incumbent)
-                    found = Comparison.of(tallies, list(taken.everyone), self.confidence, treats=treats)
-                    widest = widest.widened(found if judges else replace(taken, everyone=found.everyone))
-                everyone, policy = (found.everyone[arm], found.policy) if found else (None, None)
-                readings.append(
-                    Reading(
-                        alternative.option,
-                        alternative.supposing,
-                        everyone,
-                        policy if treats and judges else None,
-                    )
-                )
-            decisive = finding.decisive or turns_on(
-                [x.policy for x in readings], [x.everyone for x in readings], treats
-            )
-            decisive |= treats and any(x.partial for x in alternatives)
-            # A gain means nothing if the rule, or a price, reads what may have come after the treatment.
-            decisive |= finding.kind in ("imbalance", "leak") and any(
-                name in self.reads or name in scores.trial.amounts for name in finding.columns
-            )
-            findings.append(replace(finding, readings=tuple(readings), decisive=decisive))
-        return widest, tuple(findings)

@@ -1,128 +1,144 @@
 """Scoring the rows that were too many to hold, a batch at a time, here or on the workers of a cluster."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unitselect.columns.candidates import Candidate
 from unitselect.columns.distinct_cells import Column
 from unitselect.columns.states import trait_codes
 from unitselect.design.encoding import Columns, Encoding, cluster_keys
 from unitselect.design.sampling import Numbered, numbered_batches, scrambled
-from unitselect.design.trial import Mask, Numbers, RowNumbers, Trial
+from unitselect.design.trial import Labels, Mask, RowNumbers, Trial
 from unitselect.tables import ReadOptions, Source, Table, open_table
 from unitselect.trials.learning.crossfit import Workers
-from unitselect.trials.learning.models import Models
-from unitselect.trials.learning.propensity import Propensity
 from unitselect.trials.preparing import Prepared
 from unitselect.trials.scoring.comparisons import Tallies
+from unitselect.trials.scoring.nuisance import Nuisance
 from unitselect.trials.scoring.scores import Scores
 
 # Rows are added up in this many groups, whose spread gives the variance to within about 2%.
-_GROUPS = 1 << 12
-_Keys = NDArray[np.uint64]
-Ask = Callable[[Scores, Numbers, Columns, RowNumbers], Tallies]
-"""It is given some rows' scores, their outcomes by the policy's own model, some columns, and their places in those."""
+_POOLS = 1 << 12
+_Keys = NDArray[np.integer[Any]]
 
 
 @dataclass(frozen=True)
-class _Unused:
-    """Tells the rows that no model has learnt from: those not among some `numbers`, or not of some `clusters`.
+class Rows:
+    """Some rows of a `trial` and their `scores`. They are at these `places` in the design's `columns`.
 
-    A cluster with no row in the sample is held out with the same chance as any other, so as not to favour small ones.
+    Those that are `held_out` had no part in choosing any policy.
     """
 
-    numbers: NDArray[np.int64]
-    clusters: _Keys
-    sampled: _Keys
-    share: float
-
-    def among(self, numbers: NDArray[np.int64], keys: _Keys | None) -> Mask:
-        if keys is None:
-            return ~_among(self.numbers, numbers)
-        return np.where(
-            _among(self.sampled, keys), ~_among(self.clusters, keys), scrambled(keys, 1) < self.share
-        )
+    trial: Trial
+    scores: Scores
+    columns: Columns
+    places: RowNumbers
+    held_out: Mask
 
 
-def _among(known: NDArray[np.integer], wanted: NDArray[np.integer]) -> Mask:
-    return np.asarray(known.take(np.searchsorted(known, wanted), mode="clip") == wanted)
+Ask = Callable[[Rows], Tallies]
+
+
+@dataclass(frozen=True)
+class _Sampled:
+    """The distinct `keys` of some column in the sample, in order, and the position of a row that has each."""
+
+    keys: _Keys
+    rows: RowNumbers
+
+    @classmethod
+    def of(cls, keys: _Keys) -> "_Sampled":
+        return cls(*np.unique(keys, return_index=True))
+
+    def values(self, keys: _Keys, by_row: NDArray[Any], otherwise: Any) -> NDArray[Any]:
+        """For each key, the value of the sample's rows that have it."""
+        places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        return np.where(self.keys[places] == keys, by_row[self.rows[places]], otherwise)
 
 
 @dataclass(frozen=True)
 class _Scoring:
-    """All that a worker needs. `like` is the trial with no rows."""
+    """All that a worker needs. `like` is the trial with no rows.
+
+    `numbers` are those of the rows that the sample has scored already. `folds`, `held_out` and `strata` are theirs too.
+    """
 
     encoding: Encoding
     options: ReadOptions
     like: Trial
-    cluster: str | None
-    unused: _Unused
-    propensity: Propensity
-    models: Models
-    coupling: str | None
-    span: tuple[float, float] | None
+    nuisance: Nuisance
     ask: Ask
-
-    @property
-    def names(self) -> list[str]:
-        described = [x.name for x in self.like.described]
-        own = [*self.encoding.columns, *filter(None, [self.cluster])]
-        return list(dict.fromkeys([*own, *described]))
+    numbers: _Keys
+    folds: Labels
+    held_out: Mask
+    strata: Labels | None
+    sampled: Mapping[str, _Sampled]
 
     def of_partition(
         self, source: Source, start: int, each: Callable[..., Iterator[Tallies]] = map
     ) -> Tallies:
+        described = [x.name for columns in self.like.column_lists.values() for x in columns]
         with open_table(source, self.encoding.columns, self.options) as table:
-            positions = {name: table.position(name) for name in self.names}
-            names = list({position: name for name, position in positions.items()}.values())
-            order = {name: [*map(table.position, names)].index(x) for name, x in positions.items()}
-            return added(each(partial(self._of_batch, table, order), numbered_batches(table, names, start)))
+            positions = {name: table.position(name) for name in (*self.encoding.columns, *described)}
+            names = {position: name for name, position in positions.items()}
+            order = {name: list(names).index(position) for name, position in positions.items()}
+            batches = numbered_batches(table, list(names.values()), start)
+            return added(each(partial(self._of_batch, table, order), batches))
 
     def _of_batch(self, table: Table, order: Mapping[str, int], part: Numbered) -> Tallies:
         numbers, batch = part
+        design = self.encoding.design
         columns = {name: Column.of(name, table, batch.columns[i], batch.places) for name, i in order.items()}
         trial, rows = self.encoding.trial(columns)
-        keys = cluster_keys(columns[self.cluster])[rows] if self.cluster else None
+        trial = self._described(trial, columns, rows)
 
-        def read(candidates: Sequence[Candidate]) -> list[Candidate]:
-            # The few cells that the sample had not the like of count as its first state.
-            codes = (trait_codes(x.trait, columns[x.name], 0)[rows] for x in candidates)
-            return [replace(x, codes=own) for x, own in zip(candidates, codes, strict=True)]
+        keys: _Keys = cluster_keys(columns[design.cluster])[rows] if design.cluster else numbers[rows]
+        folds = (scrambled(keys, 2) * (self.folds.max() + 1)).astype(np.intp)
+        held_out = np.ones(len(rows), dtype=bool)
+        if design.cluster:
+            clusters = self.sampled[design.cluster]
+            folds = clusters.values(keys, self.folds, folds)
+            # A cluster with no row in the sample is held out as often as any other, so as not to favour small ones.
+            held_out = clusters.values(keys, self.held_out, scrambled(keys, 1) < self.held_out.mean())
 
-        like = self.like
-        trial = replace(
-            trial,
-            candidates=read(like.candidates),
-            confounders=read(like.confounders),
-            baselines=read(like.baselines),
+        propensities = self.nuisance.propensity.of(trial, folds)
+        is_new = self.numbers.take(np.searchsorted(self.numbers, numbers[rows]), mode="clip") != numbers[rows]
+        kept = np.flatnonzero(is_new & (propensities >= (design.trim or 0)).all(axis=1))
+        if not len(kept):
+            return {}
+        trial = trial.on(kept)
+        scores = replace(
+            self.nuisance.scores(trial, folds[kept], propensities[kept]), pools=_pools(keys[kept])
         )
-        chances = self.propensity.of(trial)
-        counted = (trial.known | bool(self.span)) & (chances >= (self.encoding.design.trim or 0)).all(axis=1)
-        kept = np.flatnonzero(counted & self.unused.among(numbers[rows], keys))
-        found: Tallies = {"rows": int(counted.sum()), "judged": len(kept)}
-        if len(kept):
-            trial = replace(trial.on(kept), binary=self.like.binary)
-            adjusting, own = self.models.outcomes(trial)
-            chances = self.propensity.floored(trial, chances[kept])
-            scores = Scores(
-                trial,
-                adjusting,
-                chances,
-                self.coupling,
-                self.span,
-                pools=pools_of((numbers[rows] if keys is None else keys)[kept]),
-            )
-            found |= self.ask(scores, own, columns, rows[kept])
-        return found
+        return _counted(self.ask, Rows(trial, scores, columns, rows[kept], held_out[kept]))
+
+    def _described(self, trial: Trial, columns: Columns, rows: RowNumbers) -> Trial:
+        """The trial with the columns and the strata that the sample has."""
+        lists = self.like.column_lists
+        traits = {x.trait for candidates in lists.values() for x in candidates}
+        # The few cells that the sample had not the like of count as its first state.
+        codes = {trait: trait_codes(trait, columns[trait.name], 0)[rows] for trait in traits}
+        read: dict[str, Any] = {
+            name: [replace(x, codes=codes[x.trait]) for x in own] for name, own in lists.items()
+        }
+        if (name := self.encoding.design.strata) and self.strata is not None:
+            # The models' last row is for a stratum that the sample lacks.
+            read["strata"] = self.sampled[name].values(cluster_keys(columns[name])[rows], self.strata, -1)
+        return replace(trial, binary=self.like.binary, **read)
 
 
-def pools_of(keys: NDArray[np.integer]) -> tuple[NDArray[np.intp], int]:
-    """For `Scores`, from the rows' numbers or their clusters' keys."""
-    return (keys.astype(np.uint64) % np.uint64(_GROUPS)).astype(np.intp), _GROUPS
+def _pools(keys: _Keys) -> tuple[Labels, int]:
+    """For `Scores`, from the rows' numbers or their clusters' keys. Rows are dealt out at random, in any order."""
+    return (scrambled(keys, 3) * _POOLS).astype(np.intp), _POOLS
+
+
+def _counted(ask: Ask, rows: Rows) -> Tallies:
+    counts = {"rows": len(rows.trial), "held out": int(np.count_nonzero(rows.held_out))}
+    return ask(rows) | counts
 
 
 def added(parts: Iterable[Tallies]) -> Tallies:
@@ -132,39 +148,32 @@ def added(parts: Iterable[Tallies]) -> Tallies:
     return total
 
 
-def streamed(
-    prepared: Prepared,
-    learning: RowNumbers,
-    models: Models,
-    scores: Scores,
-    ask: Ask,
-    workers: Workers,
+def on_all_rows(
+    prepared: Prepared, nuisance: Nuisance, held: Rows, ask_held: Ask, ask_streamed: Ask, workers: Workers
 ) -> Tallies:
-    """The answers on all the table's rows but the `learning` ones, with the counts `rows` and `judged`."""
-    study, trial = prepared.study, scores.trial
-    assert study.rest is not None
-    cluster, keys = study.encoding.design.cluster, np.zeros(len(trial), np.uint64)
-    if trial.clusters is not None and trial.clusters is prepared.diagnosis.clusters:
-        cluster = prepared.diagnosis.cluster_column
-        keys = cluster_keys(next(x.column for x in study.spare if x.name == cluster))
-    elif cluster:
-        keys = cluster_keys(study.kept[cluster])[study.rows]
-    sampled, learnt = np.unique(keys), np.unique(keys[learning])
-    unused = _Unused(np.sort(study.numbers[learning]), learnt, sampled, 1 - len(learnt) / len(sampled))
-    like = replace(trial, clusters=None).on(np.zeros(0, np.intp))
+    """The answers on the rows that are `held` in memory and on any others, with the counts `rows` and `held out`."""
+    study = prepared.study
+    if study.rest is None:
+        return _counted(ask_held, held)
+    design = study.design
+    keys = {
+        name: cluster_keys(study.kept[name])[study.rows] for name in (design.cluster, design.strata) if name
+    }
+    pools = _pools(keys[design.cluster] if design.cluster else study.numbers)
+    own = _counted(ask_held, replace(held, scores=replace(held.scores, pools=pools)))
     scoring = _Scoring(
         study.encoding,
         study.rest.options,
-        like,
-        cluster,
-        unused,
-        prepared.model,
-        models,
-        scores.coupling,
-        scores.span,
-        ask,
+        replace(held.trial, clusters=None, strata=None).on(np.zeros(0, np.intp)),
+        nuisance,
+        ask_streamed,
+        np.sort(prepared.careful.numbers),
+        prepared.weighted.folds,
+        held.held_out,
+        held.trial.strata,
+        {name: _Sampled.of(x) for name, x in keys.items()},
     )
     workers.say("scoring the rest of the rows")
     partitions = study.rest.partitions
     work = scoring.of_partition if partitions.client else partial(scoring.of_partition, each=workers.in_turn)
-    return added(partitions.each(work, study.rest.starts))
+    return added(itertools.chain([own], partitions.each(work, study.rest.starts)))

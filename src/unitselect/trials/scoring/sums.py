@@ -1,7 +1,7 @@
 """The sums behind a doubly robust (AIPW) gain, and a confidence interval that also holds for thin data.
 
 The interval is that of a Bayesian bootstrap to which one more person is added: one of typical weight, with the largest
-surprise that anyone had. For a plain rate that gives the exact interval of Clopper and Pearson, and it allows for a
+residual that anyone had. For a plain rate that gives the exact interval of Clopper and Pearson, and it allows for a
 large outcome that one arm happens to lack. Few clusters widen it as Student's t does.
 """
 
@@ -10,121 +10,136 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri, stdtrit
 
-from unitselect.design.trial import Numbers
+from unitselect.design.trial import Labels, Numbers
 from unitselect.results.estimate import Estimate
 from unitselect.tolerances import settled
 
 _NO_SKEW = 1e-4
-_Positions = NDArray[np.intp]
+_MOST_LEVERAGE = 0.9
+_BY_CELL = ("weight", "mass", "predicted", "correction", "exposure")
 
 
 @dataclass(frozen=True)
 class Sums:
-    """Each cell is a person, or those of one of the independent `groups` who got one arm.
+    """The gain is Σ predicted / Σ weight, plus for each arm Σ correction / Σ mass (Hájek's normalisation).
 
-    A cell's stratum is its block times the number of actions, plus its arm. Each block estimates a gain of its own,
-    and those add up. `weight` is that of a cell's people, and `mass` that over their propensity. `predicted` is their
-    gain by the outcome model, `surprise` what their outcomes correct it by, and `stake` how much those can matter.
+    Each cell is a person, or those of one of the independent `groups` who got one of the `arms`.
 
-    For each block and action, `reach` has the squares of how much one person's outcome raises the gain and lowers it,
-    and the total of how much it matters. `residuals` are the least and the most that an outcome can surprise by.
+    Attributes
+    ----------
+    weight, mass
+        The sampling weight of a cell's people, and that over their propensity.
+    predicted
+        Their weighted gain by the outcome model.
+    correction
+        Their residuals, times their mass and what a unit of their outcome is worth to the policy.
+    exposure
+        The size of that factor, which says how much their outcomes can matter.
+    reach
+        For each action, the squares of how much one person's outcome raises the gain and of how much it lowers it,
+        and the total of how much it matters.
+    residuals
+        The least and the greatest residual that anyone could have.
     """
 
-    strata: _Positions
-    groups: _Positions | None
+    arms: Labels
+    groups: Labels | None
     weight: Numbers
     mass: Numbers
     predicted: Numbers
-    surprise: Numbers
-    stake: Numbers
+    correction: Numbers
+    exposure: Numbers
     reach: Numbers
     residuals: tuple[float, float]
 
-    def _amounts(self) -> dict[str, Numbers]:
-        return {name: getattr(self, name) for name in ("weight", "mass", "predicted", "surprise", "stake")}
-
-    def pooled(self, groups: _Positions, count: int) -> "Sums":
-        """The sums of people as those of `count` groups. A group lies in one block."""
-        actions = self.reach.shape[2]
-        cells, blocks = groups * actions + self.strata % actions, np.zeros(count, dtype=np.intp)
-        blocks[groups] = self.strata // actions
-        amounts: dict[str, Any] = {
-            name: np.bincount(cells, x, count * actions) for name, x in self._amounts().items()
-        }
-        strata = (blocks[:, None] * actions + np.arange(actions)).ravel()
-        return replace(self, strata=strata, groups=np.arange(count).repeat(actions), **amounts)
+    def pooled(self, groups: Labels, count: int) -> "Sums":
+        """The sums of people as those of `count` groups."""
+        actions = self.reach.shape[1]
+        cells = groups * actions + self.arms
+        totals: dict[str, Any] = {x: np.bincount(cells, getattr(self, x), count * actions) for x in _BY_CELL}
+        return replace(
+            self, arms=np.tile(np.arange(actions), count), groups=np.arange(count).repeat(actions), **totals
+        )
 
     def __add__(self, other: "Sums") -> "Sums":
         """With those of more people, in the same groups."""
-        amounts = {name: x + getattr(other, name) for name, x in self._amounts().items()}
+        totals = {name: getattr(self, name) + getattr(other, name) for name in _BY_CELL}
         ends = (*self.residuals, *other.residuals)
-        return replace(self, reach=self.reach + other.reach, residuals=(min(ends), max(ends)), **amounts)
+        return replace(self, reach=self.reach + other.reach, residuals=(min(ends), max(ends)), **totals)
 
-    def estimate(self, confidence: float) -> Estimate:
-        if not self.reach.any() and not self.predicted.any():
-            return Estimate(0.0, 0.0, 0.0)
-        _, block_count, actions = self.reach.shape
-        blocks, strata = self.strata // actions, self.strata
-        per_weight = _inverse(np.bincount(blocks, self.weight, block_count))
-        # Those who got an arm are made to stand for exactly everyone.
-        per_mass = _inverse(np.bincount(strata, self.mass, block_count * actions))
-        means = np.bincount(blocks, self.predicted, block_count) * per_weight
-        corrections = np.bincount(strata, self.surprise, len(per_mass)) * per_mass
-        by_weight, by_mass = per_weight[blocks], per_mass[strata]
-        size = float(np.abs(self.predicted) @ by_weight + np.abs(self.surprise) @ by_mass)
-        gain = settled(float(means.sum() + corrections.sum()), size)
-
-        errors = (self.surprise - self.mass * corrections[strata]) * by_mass
-        errors += (self.predicted - self.weight * means[blocks]) * by_weight
-        errors /= np.sqrt(1 - np.minimum(self.mass * by_mass, 0.9))
-        freedom = _freedom(strata, self.stake * by_mass, errors)
-        if self.groups is not None:
-            errors = np.bincount(self.groups, errors).astype(np.float64)
-        variance, third = float(errors @ errors), float(errors**2 @ errors)
-
-        scales = per_mass.reshape(block_count, actions)
-        typical = (self.reach[:2] * scales**2).sum(axis=1) * _inverse((self.reach[2] * scales).sum(axis=0))
-        shifts = np.outer(self.residuals, [typical[0].max(), -typical[1].max()])
-        tail = (1 + confidence) / 2
-        widening = stdtrit(freedom, tail) / ndtri(tail)
-        below = _margin(variance, -third, max(-shifts.min(), 0), tail, widening)
-        return Estimate(
-            gain, gain - below, gain + _margin(variance, third, max(shifts.max(), 0), tail, widening)
+    def plus(self, other: "Sums", factor: float) -> "Sums":
+        """The sums of this gain plus a multiple of another, on the same people."""
+        return replace(
+            self,
+            predicted=self.predicted + factor * other.predicted,
+            correction=self.correction + factor * other.correction,
         )
 
+    def estimate(self, confidence: float, error_share: float = 1.0) -> Estimate:
+        """The lower end may spend only the `error_share` of its usual error, if other tests spend the rest."""
+        if not self.reach.any() and not self.predicted.any():
+            return Estimate(0.0, 0.0, 0.0)
+        actions = self.reach.shape[1]
+        per_weight = 1 / self.weight.sum()
+        per_mass = _inverse(np.bincount(self.arms, self.mass, actions))
+        mean = self.predicted.sum() * per_weight
+        corrections = np.bincount(self.arms, self.correction, actions) * per_mass
+        by_mass = per_mass[self.arms]
+        size = float(np.abs(self.predicted).sum() * per_weight + np.abs(self.correction) @ by_mass)
+        gain = settled(float(mean + corrections.sum()), size)
 
-def _inverse(totals: NDArray[np.number]) -> Numbers:
+        # Each cell's influence on the gain, enlarged for its leverage as in the HC2 variance.
+        influences = (self.correction - self.mass * corrections[self.arms]) * by_mass
+        influences += (self.predicted - self.weight * mean) * per_weight
+        influences /= np.sqrt(1 - np.minimum(self.mass * by_mass, _MOST_LEVERAGE))
+        freedom = _degrees_of_freedom(self.arms, self.exposure * by_mass, influences)
+        if self.groups is not None:
+            influences = np.bincount(self.groups, influences).astype(np.float64)
+            exposed = int(np.count_nonzero(np.bincount(self.groups, self.exposure)))
+            freedom = min(freedom, max(exposed - 1, 1))
+        variance = float(influences @ influences)
+        third = float(influences**2 @ influences)
+
+        typical = self.reach[:2] * per_mass * _inverse(self.reach[2])
+        extremes = np.outer(self.residuals, [typical[0].max(), -typical[1].max()])
+        error = (1 - confidence) / 2
+        below = _margin(variance, -third, max(-extremes.min(), 0), 1 - error * error_share, freedom)
+        above = _margin(variance, third, max(extremes.max(), 0), 1 - error, freedom)
+        return Estimate(gain, gain - below, gain + above)
+
+
+def _inverse(totals: Any) -> Numbers:
     return np.asarray(1 / np.where(totals > 0, totals, np.inf), np.float64)
 
 
-def _freedom(strata: _Positions, stakes: Numbers, errors: Numbers) -> float:
-    """Satterthwaite's degrees of freedom, from each stratum's effective number of cells among those at stake.
+def _degrees_of_freedom(arms: Labels, exposures: Numbers, influences: Numbers) -> float:
+    """Satterthwaite's, from each arm's effective number of cells among those whose outcomes matter.
 
-    A stratum counts by the variance that the design gives it or by that which was seen, whichever leaves fewer.
+    An arm counts by the variance that the design gives it or by that which was seen, whichever leaves fewer.
     """
-    totals, designed, seen = (np.bincount(strata, x) for x in (stakes, stakes**2, errors**2))
+    totals, designed, seen = (np.bincount(arms, x) for x in (exposures, exposures**2, influences**2))
     own = np.maximum(totals**2 * _inverse(designed) - 1, 1)
-    found = [1 / np.sum((x / x.sum()) ** 2 / own) for x in (designed, seen) if x.any()]
-    return float(min(found, default=len(strata)))
+    found = [1 / np.sum((x / x.sum()) ** 2 / own) for x in (designed, seen * (designed > 0)) if x.any()]
+    return float(min(found, default=len(arms)))
 
 
-def _margin(variance: float, third: float, extreme: float, tail: float, widening: float) -> float:
-    """The upper quantile of a sum of errors with exponential weights, by a gamma law with the same three moments."""
+def _margin(variance: float, third: float, extreme: float, level: float, freedom: float) -> float:
+    """A quantile of a sum of influences with exponential weights, by a gamma law with the same three moments."""
     spread = math.sqrt(variance + extreme**2)
     if not spread:
         return 0.0
     skew = 2 * (third + extreme**3) / spread**3
     if abs(skew) < _NO_SKEW:
-        quantile = ndtri(tail)
+        quantile = ndtri(level)
     else:
         shape = 4 / skew**2
-        quantile = (gammaincinv(shape, tail if skew > 0 else 1 - tail) - shape) * skew / 2
-    # The skew of a few errors is itself unsure, so it may widen the interval but never narrow it.
-    plain = widening * ndtri(tail) * math.sqrt(variance)
-    return float(max(plain, extreme + quantile * spread + plain - ndtri(tail) * math.sqrt(variance)))
+        quantile = (gammaincinv(shape, level if skew > 0 else 1 - level) - shape) * skew / 2
+    normal = ndtri(level) * math.sqrt(variance)
+    student = stdtrit(freedom, level) * math.sqrt(variance)
+    # The skew of a few influences is itself unsure, so it may widen the interval but never narrow it.
+    return float(max(student, extreme + quantile * spread + student - normal))
 
 
 @dataclass(frozen=True)
@@ -139,6 +154,9 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(tuple(a + b for a, b in zip(self.sides, other.sides, strict=True)))
 
-    def estimate(self, confidence: float) -> Estimate:
-        first, *others = (x.estimate(confidence) for x in self.sides)
+    def plus(self, other: Sums, factor: float) -> "Tally":
+        return Tally(tuple(side.plus(other, factor) for side in self.sides))
+
+    def estimate(self, confidence: float, error_share: float = 1.0) -> Estimate:
+        first, *others = (x.estimate(confidence, error_share) for x in self.sides)
         return first.widened(*others)

@@ -1,0 +1,39 @@
+"""What a check gives: a finding, and each way in which the caller could settle it."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from unitselect.design.study import Study
+from unitselect.results.findings import Finding
+
+
+@dataclass(frozen=True)
+class Supposition:
+    """What the `option` states, in words. `amend` gives the study under it, unless it is analysed so already."""
+
+    option: str
+    supposing: str
+    amend: Callable[[Study], Study] | None = None
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A finding, and the suppositions whose figures are to be its readings."""
+
+    finding: Finding
+    suppositions: Sequence[Supposition] = ()
+
+
+def as_typed(names: Sequence[str], among: Collection[str] = ()) -> str:
+    """Columns as the value of an option in a shell. A pattern stands for many, if it fits no more `among` all."""
+    stem = re.sub(r"[0-9].*", "", names[0])
+    if len(names) > 3 and stem and {x for x in among if x.casefold().startswith(stem.casefold())} == {*names}:
+        return f'"{stem}*"'
+    text = ",".join(f"'{name}'" if "," in name else name for name in names)
+    return text if re.fullmatch(r"\w[\w,-]*", text) else f'"{text}"'
+
+
+def in_table_order(names: Collection[str], study: Study) -> tuple[str, ...]:
+    table = study.kept[study.trial.treatment].table
+    return tuple(sorted(names, key=table.position))

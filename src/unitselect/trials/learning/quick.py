@@ -1,0 +1,63 @@
+"""A cheap form of the learner, for guessing what policy some of the rows would lead to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from unitselect.design.trial import Numbers, RowNumbers, Trial
+from unitselect.trials.learning.boosting import Growth, boosted
+from unitselect.trials.learning.crossfit import Task, Workers
+from unitselect.trials.learning.effects import precisions
+from unitselect.trials.learning.learner import Learnt
+from unitselect.trials.options import TargetOptions
+from unitselect.trials.spending import costs_of, price_within
+
+_MOST_ROWS = 40_000
+_TREES = Growth(leaves=4, rate=0.3, least=6, most=6, columns=1, rows=1, leaf=0.02, least_gain=8)
+_SOFTNESS = 0.6
+_HURDLE = 0.5
+
+
+@dataclass(frozen=True)
+class QuickLearner:
+    """It regresses the scores of what was `learnt` on a few small boosted trees."""
+
+    learnt: Learnt
+    options: TargetOptions
+    seed: int
+    workers: Workers
+
+    def gains(self, rows: RowNumbers, people: Trial) -> tuple[Numbers, float]:
+        """The people's gains as some of the learning `rows` predict them, and the standard error of the mean gain."""
+        learnt = self.learnt
+        rows = rows[learnt.learning.known[rows]][:_MOST_ROWS]
+        seen = learnt.learning.on(rows)
+        # The scores' mean must come from these rows alone.
+        drifts = np.average(learnt.drifts[rows], axis=0, weights=seen.weights)
+        drifts -= np.average(learnt.drifts, axis=0, weights=learnt.learning.weights * learnt.learning.known)
+        scores = learnt.scores[rows] + drifts
+        codes = [x.codes for x in people.candidates]
+        gains = []
+        for arm, targets in enumerate(scores.T, 1):
+            weights = precisions(seen, learnt.propensities[rows], arm)
+            task = Task(seen.candidates, targets, weights, False, np.full(len(rows), -1), self.seed)
+            gains.append(boosted(task, self.workers, _TREES)[0][0].predict(codes, len(people)))
+        return np.column_stack(gains), float(scores.std(axis=0).mean()) / np.sqrt(len(rows))
+
+    def policy(self, rows: RowNumbers, people: Trial) -> Numbers:
+        """Each person's probability of each arm under the final policy, as far as some of the learning `rows` tell."""
+        if not self.learnt.learning.known[rows].any():
+            return np.zeros((len(people), len(people.actions) - 1))
+        gains, error = self.gains(rows, people)
+        budget = self.options.budget
+        if self.options.spend is not None:
+            gains = gains - price_within(people, gains, self.options.spend) * costs_of(people)
+        bar = _HURDLE * error
+        if budget is not None:
+            bar = max(float(np.quantile(gains.max(axis=1), 1 - budget)), bar)
+        softness = _SOFTNESS * error or 1e-100
+        chosen = softmax(np.column_stack([np.full(len(people), bar), gains]) / softness, axis=1)[:, 1:]
+        if budget is not None and (share := people.mean(chosen.sum(axis=1))) > budget:
+            chosen *= budget / share
+        return np.asarray(chosen)

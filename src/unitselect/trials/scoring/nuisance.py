@@ -1,0 +1,81 @@
+"""The nuisance models of a study, and the scores that they give its rows or any others.
+
+The outcome model reads only the covariates that the caller named. With none it is each arm's mean, and the gain of
+treating everyone is then the plain difference between the arms.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from unitselect.design.prices import as_revenue
+from unitselect.design.strata import stratum_offsets
+from unitselect.design.trial import Labels, Numbers, Trial, ratio
+from unitselect.trials.learning.crossfit import CrossFit, Workers
+from unitselect.trials.learning.observation import Observation
+from unitselect.trials.learning.outcomes import by_action, fit_outcomes
+from unitselect.trials.learning.propensity import Propensity
+from unitselect.trials.scoring.scores import Scores
+from unitselect.trials.weighting import Weighted
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """The outcome under each action is given by the `models`, or else is the `means`, plus any `offsets` by stratum."""
+
+    propensity: Propensity
+    observation: Observation
+    means: Numbers
+    models: Sequence[CrossFit]
+    offsets: Numbers | None
+    coupling: str | None
+    span: tuple[float, float] | None
+
+    def outcomes(self, trial: Trial, folds: Labels) -> Numbers:
+        outcomes = (
+            by_action(self.models, trial.covariates, folds)
+            if self.models
+            else np.tile(self.means, (len(trial), 1))
+        )
+        return (
+            outcomes
+            if self.offsets is None or trial.strata is None
+            else outcomes + self.offsets[trial.strata]
+        )
+
+    def scores(self, trial: Trial, folds: Labels, propensities: Numbers) -> Scores:
+        """For rows that no model has seen, or whose clusters are in these `folds`."""
+        weights = self.observation.weights(trial, self.observation.probabilities(trial, folds))
+        floored = self.propensity.floored(trial, propensities)
+        return Scores(
+            as_revenue(trial), self.outcomes(trial, folds), floored, weights, self.coupling, self.span
+        )
+
+
+def fit_nuisance(
+    weighted: Weighted, coupling: str | None, seed: int, workers: Workers
+) -> tuple[Nuisance, Scores]:
+    """The models, and the cross-fitted scores of the rows that they were fitted on (Chernozhukov and others, 2018)."""
+    trial = as_revenue(weighted.trial)
+    observation_weights = weighted.weights.observation_weights
+    masses = trial.weights * observation_weights / trial.own(weighted.propensities)
+    models = fit_outcomes(trial, trial.covariates, weighted.folds, seed, workers) if trial.covariates else []
+    span = trial.span if weighted.study.open_blanks else None
+    nuisance = Nuisance(
+        weighted.propensity, weighted.observation, arm_means(trial, masses), models, None, coupling, span
+    )
+    outcomes = nuisance.outcomes(trial, weighted.folds)
+    if trial.strata is not None:
+        offsets, left_out = stratum_offsets(trial, outcomes, masses)
+        # More rows of the same clusters must not be scored by offsets that those clusters made.
+        nuisance = replace(nuisance, offsets=offsets if trial.clusters is None else None)
+        outcomes = outcomes + left_out
+    return nuisance, Scores(trial, outcomes, weighted.propensities, observation_weights, coupling, span)
+
+
+def arm_means(trial: Trial, masses: Numbers) -> Numbers:
+    totals = np.bincount(trial.arms, masses * np.nan_to_num(trial.outcomes), len(trial.actions))
+    return ratio(
+        totals.astype(np.float64), np.bincount(trial.arms, masses, len(trial.actions)).astype(np.float64)
+    )
