@@ -26,6 +26,9 @@ _ROWS_FOR_CUTS = 200_000
 _ROWS_TO_JUDGE_BY = 2000
 # A cut may move almost half way to its neighbours, for the sake of a round number.
 _LEEWAY = 0.45
+# A small group is often the tail of a number, and a cut that is one step off would dilute it most.
+_TAIL = 1 / 8
+_BINS_IN_A_TAIL = 6
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ class Gathered:
             self._strays.add(column, amounts)
         self._numbers.append(amounts[column.codes])
 
-    def candidate(self, rows: RowNumbers, *, pooled: bool) -> Candidate | None:
+    def candidate(self, rows: RowNumbers, *, pooled: bool, fine_tails: bool = False) -> Candidate | None:
         """The column on those rows, unless it is an identifier. Rare categories may be `pooled`."""
         if self.identifies:
             return None
@@ -149,7 +152,7 @@ class Gathered:
         if self.identifies:
             return None
         self._strays.report(self.name)
-        found = binned(self.name, numbers, self._scale)
+        found = binned(self.name, numbers, self._scale, fine_tails=fine_tails)
         return self._headed(replace(found, numbers=numbers) if self._keep_numbers else found)
 
     def _joined(self, rows: RowNumbers) -> Column:
@@ -167,7 +170,7 @@ class Gathered:
         return replace(candidate, trait=replace(candidate.trait, heading=heading))
 
 
-def binned(name: str, numbers: Numbers, scale: Scale) -> Candidate:
+def binned(name: str, numbers: Numbers, scale: Scale, *, fine_tails: bool = False) -> Candidate:
     blank = np.isnan(numbers)
     known = numbers[~blank]
     values = np.unique(known[:_ROWS_TO_JUDGE_BY])
@@ -177,7 +180,12 @@ def binned(name: str, numbers: Numbers, scale: Scale) -> Candidate:
         cuts = _cuts_at(values, scale)
     else:
         sample = np.sort(known)[:: len(known) // _ROWS_FOR_CUTS + 1]
-        cuts = quantile_cuts(sample, np.ones(len(sample)), _MOST_BINS, _LEEWAY, scale) or (float(sample[0]),)
+        weights = np.ones(len(sample))
+        if fine_tails:
+            tail = round(_TAIL * len(sample))
+            weights[:tail] = weights[len(sample) - tail :] = _BINS_IN_A_TAIL / (_TAIL * _MOST_BINS)
+        count = round(_MOST_BINS * float(weights.mean()))
+        cuts = quantile_cuts(sample, weights, count, _LEEWAY, scale) or (float(sample[0]),)
     # Tomorrow's people have new dates and durations, so those are never a few codes.
     few = 0 < len(values) <= _MOST_VALUES_NAMED and not scale.is_temporal
     states = tuple(map(scale.label, values.tolist())) if few else bin_labels(cuts, scale)

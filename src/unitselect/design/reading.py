@@ -157,7 +157,7 @@ def _covariates(study: Study, columns: Iterable[Column], limits: Limits) -> list
 def _covariate(column: Column, rows: RowNumbers, *, may_identify: bool) -> Covariate:
     gathered = Gathered(column.name, may_identify=may_identify, keep_numbers=True)
     gathered.add(column)
-    candidate = gathered.candidate(rows, pooled=True)
+    candidate = gathered.candidate(rows, pooled=True, fine_tails=True)
     own = column.on(rows)
     if candidate is None:
         return Covariate(own, None, None)

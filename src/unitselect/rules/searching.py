@@ -66,11 +66,6 @@ def split_or_leaf(test: Test, yes: Node, no: Node) -> Node:
     return Split(test, yes, no)
 
 
-def merged(node: Node) -> Node:
-    """The tree without the tests whose sides have come to give the same action."""
-    return node if isinstance(node, Leaf) else split_or_leaf(node.test, merged(node.yes), merged(node.no))
-
-
 def with_leaves(node: Node, leaves: Iterator[Leaf]) -> Node:
     if isinstance(node, Leaf):
         return next(leaves)

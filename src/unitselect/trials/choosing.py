@@ -14,7 +14,7 @@ from unitselect.trials.learning.crossfit import Workers
 from unitselect.trials.learning.learner import Learnt, gains_of
 from unitselect.trials.options import TargetOptions
 from unitselect.trials.scoring.splitting import Division
-from unitselect.trials.short_rule import Search, Searched, blended, pruned, search, validated_depth
+from unitselect.trials.short_rule import Search, Searched, search, search_gains, validated_depth
 from unitselect.trials.spending import costs_of, price_within, search_within, spent
 from unitselect.trials.trees import FoundTree
 
@@ -102,10 +102,10 @@ def choose(learnt: Learnt, division: Division, options: TargetOptions, workers: 
         )
         workers.limits.check_time()
     searched = _best_tree(learnt, division, depth, options, workers.limits)
-    return Chosen(_as_bands(searched.found, ensemble, learnt), searched, depth, validation)
+    return Chosen(as_bands(searched.found, ensemble, learnt), searched, depth, validation)
 
 
-def _as_bands(found: FoundTree, ensemble: Ensemble, learnt: Learnt) -> Choice:
+def as_bands(found: FoundTree, ensemble: Ensemble, learnt: Learnt) -> Choice:
     trial = learnt.trial
     reached = found.reached(trial.candidates, len(trial))
     totals = np.bincount(reached, trial.weights)
@@ -151,13 +151,13 @@ def _best_tree(
     breadth = 1.0
     if options.depth is not None:
         breadth = math.inf if options.named_units else _BREADTH_OF_A_STATED_DEPTH
-    gains = blended(learnt.scores, learnt.gains[rows])
+    gains = search_gains(learnt.learning, learnt.scores, learnt.gains[rows])
     costs = np.ones_like(learnt.gains) if options.spend is None else costs_of(trial)
     cap = options.budget if options.spend is None else options.spend
     tighter = options
     while True:
         searched = searcher(tighter, limits, breadth)(learnt.learning, gains, depth)[-1]
-        searched = replace(searched, found=pruned(searched.found, learnt.learning, learnt.scores))
+
         arms = searched.found.arms(trial.candidates, len(trial))
         if cap is None or (used := spent(trial, costs, arms)) <= cap:
             return searched

@@ -98,7 +98,7 @@ class Questions:
         assert self.poststrata is not None
         choice = self.choice
         valuation = Valuation(self.policy_on(rows, gains, cram), rows.scores, self.poststrata)
-        found = valuation.tallies(self.terms.affordable)
+        found = valuation.tallies(self.terms)
         bands, arms = choice.bands(rows.trial, gains)
         by_band = _Bands(valuation, cram, bands, arms, self.shares, choice.treated)
         for band in np.flatnonzero(self.shares.sum(axis=1)).tolist():
@@ -123,7 +123,7 @@ class Questions:
         return found
 
     def _estimate(self, tally: Tally) -> Estimate:
-        return tally.estimate(self.terms.confidence, self.terms.error_share)
+        return tally.estimate(self.terms.confidence)
 
     def curve(self, tallies: Tallies, comparison: Comparison) -> list[tuple[float, Estimate]]:
         """It passes through the policy's own figure, and ends at that for everyone if all have the same best arm."""
@@ -151,6 +151,8 @@ class Questions:
             counts = tuple(tallies["counts"][band].astype(int).tolist())
             if leaf is found.root:
                 value = comparison.everyone[actions[arm]]
+            elif leaf.action and self.choice.treated == 1:
+                value = comparison.policy.per(share)
             else:
                 value = self._estimate(tallies["leaf", band]).per(share)
             lower, upper = (value.lower, value.upper) if any(counts) else (None, None)

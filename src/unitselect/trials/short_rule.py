@@ -4,24 +4,25 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from unitselect.design.trial import Numbers, Trial
+from unitselect.design.trial import Labels, Numbers, Trial
 from unitselect.limits import Limits
 from unitselect.rules.rows import best_trees
-from unitselect.rules.searching import merged, with_leaves
-from unitselect.rules.tree import BestTree, Leaf
+from unitselect.rules.tree import BestTree
+from unitselect.trials.hurdle import hurdle, penalty, standard_error
 from unitselect.trials.trees import FoundTree, View, views_of
 
 USUAL_DEPTH = 3
 _FLOOR = 20
 # The search's work grows as the number of tests to the power of the depth.
-_MOST_TESTS = {2: 2500, 3: 240, 4: 50}
+_MOST_TESTS = {2: 2500, 3: 250, 4: 50}
 _MOST_VIEWS = {2: 100, 3: 14, 4: 8}
-_ROWS_TO_VALIDATE_ON = 200_000
+_MOST_ROWS_TO_FIT = 200_000
 _RAW_SHARE = 0.3
-_SLACK, _ERRORS = 0.02, 0.15
-_LEAST_ERRORS_OF_A_LEAF = 1.0
+_RAW_SHARE_IN_VALIDATION = 0.45
+# A shallower tree wins if it is within this part of the best one's gain, plus these standard errors of the difference.
+_SLACK = 0.02
+_SLACK_IN_STANDARD_ERRORS = 0.3
 
 
 @dataclass(frozen=True)
@@ -37,24 +38,13 @@ Search = Callable[[Trial, Numbers, int], list[Searched]]
 """Gives the best tree on some gains for each depth up to one."""
 
 
-def blended(scores: Numbers, predicted: Numbers) -> Numbers:
-    """Doubly robust gains, drawn towards the ensemble's. Raw, they would have the search chase single rows."""
-    return _RAW_SHARE * scores + (1 - _RAW_SHARE) * predicted
+def search_gains(trial: Trial, scores: Numbers, predicted: Numbers) -> Numbers:
+    """What the search maximises: the doubly robust `scores`, drawn towards the `predicted` gains, less the hurdle.
 
-
-def pruned(found: FoundTree, trial: Trial, scores: Numbers) -> FoundTree:
-    """The tree with each treated leaf left alone that adds more noise than gain to the others."""
-    leaves = found.leaves()
-    reached = found.reached(trial.candidates, len(trial))
-    actions = np.array([leaf.action for leaf in leaves])
-    earned = trial.weights * scores[np.arange(len(trial)), actions[reached] - 1]
-    gains = np.bincount(reached, earned, len(leaves))
-    errors = np.sqrt(np.bincount(reached, earned**2, len(leaves)))
-    clear = (actions > 0) & (gains > _LEAST_ERRORS_OF_A_LEAF * errors)
-    if not clear.any():
-        return found
-    kept = (leaf if own else Leaf(0, leaf.share, 0.0) for leaf, own in zip(leaves, clear, strict=True))
-    return replace(found, root=merged(with_leaves(found.root, kept)))
+    Raw scores would have it chase single rows.
+    """
+    least = hurdle(trial, predicted, standard_error(trial, scores))
+    return _RAW_SHARE * scores + (1 - _RAW_SHARE) * predicted - least
 
 
 def floor_of(trial: Trial) -> int:
@@ -121,30 +111,42 @@ def _first(views: Sequence[View], needed: Sequence[View], depth: int, breadth: f
 
 
 def validated_depth(
-    trial: Trial,
-    scores: Numbers,
-    predicted: Sequence[Numbers],
-    folds: NDArray[np.intp],
-    searching: Search,
+    trial: Trial, scores: Numbers, predicted: Sequence[Numbers], folds: Labels, searching: Search
 ) -> tuple[int, tuple[float, ...]]:
-    """The least depth that is about as good as any, and each depth's gain. `predicted` has each fold's gains."""
-    earned = np.zeros((2, USUAL_DEPTH + 1, len(trial)))
-    for fold, gains in enumerate(predicted):
-        fitting, checking = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-        if len(fitting) > _ROWS_TO_VALIDATE_ON:
-            fitting = np.sort(
-                np.random.default_rng(fold).choice(fitting, _ROWS_TO_VALIDATE_ON, replace=False)
-            )
-        smooth, others = blended(scores, gains), [x.on(checking) for x in trial.candidates]
-        for depth, tree in enumerate(searching(trial.on(fitting), smooth[fitting], USUAL_DEPTH)):
+    """The least depth that is about as good as any, and each depth's cross-validated gain.
+
+    `predicted` has every row's gains by each fold's model.
+    """
+    # For each depth, each row's gain by its score and by its prediction, under the tree of the other folds.
+    raw = np.zeros((USUAL_DEPTH + 1, len(trial)))
+    smooth = np.zeros_like(raw)
+    treated = np.zeros_like(raw)
+    for fold, own in enumerate(predicted):
+        fitting = np.flatnonzero(folds != fold)[:_MOST_ROWS_TO_FIT]
+        checking = np.flatnonzero(folds == fold)
+        others = [x.on(checking) for x in trial.candidates]
+        gains = search_gains(trial, scores, own)[fitting]
+        for depth, tree in enumerate(searching(trial.on(fitting), gains, USUAL_DEPTH)):
             if tree.best.stopped_by == "interrupt":
                 raise KeyboardInterrupt
             arms = tree.found.arms(others, len(checking))
-            for line, values in zip(earned, (scores, smooth), strict=True):
-                line[depth, checking] = np.where(arms > 0, values[checking, arms - 1], 0)
-    shares = trial.weights / trial.weights.sum()
-    raw, means = earned @ shares
-    best = int(means.argmax())
-    errors = np.sqrt((earned[0] - earned[0, best] - (raw - raw[best])[:, None]) ** 2 @ shares**2)
-    close = means >= means[best] - _SLACK * abs(means[best]) - _ERRORS * errors
-    return int(close.argmax()), tuple(raw.tolist())
+            treated[depth, checking] = arms > 0
+            raw[depth, checking] = scores[checking, arms - 1] * (arms > 0)
+            smooth[depth, checking] = own[checking, arms - 1] * (arms > 0)
+
+    weights = trial.weights / trial.weights.sum()
+    validation = raw @ weights
+    merits = _RAW_SHARE_IN_VALIDATION * validation + (1 - _RAW_SHARE_IN_VALIDATION) * (smooth @ weights)
+    shares = treated @ weights
+    if shares[0]:
+        # Beside treating everyone, a rule that treats fewer is the easier to prove.
+        error = standard_error(trial, scores)
+        merits[1:] += (penalty(np.ones(1), error) - penalty(shares[1:], error)) * (merits[1:] > 0)
+        merits[0] = max(float((weights @ scores).max()), 0.0)
+    best = int(merits.argmax())
+    differences = raw - raw[best] - (validation - validation[best])[:, None]
+    errors = np.sqrt(differences**2 @ weights**2)
+    close = merits >= merits[best] - _SLACK * abs(merits[best]) - _SLACK_IN_STANDARD_ERRORS * errors
+    # Nothing is done until a rule is proven, so treating nobody needs no head start.
+    close[0] &= shares[0] > 0 or merits.max() <= 0
+    return int(close.argmax()), tuple(validation.tolist())

@@ -16,8 +16,8 @@ from unitselect.design.trial import Numbers, Trial
 from unitselect.errors import OptionError
 from unitselect.limits import Limits
 from unitselect.objective.profit import Profit
-from unitselect.rules.searching import merged, summed, with_leaves
-from unitselect.rules.tree import Leaf
+from unitselect.rules.searching import split_or_leaf, summed, with_leaves
+from unitselect.rules.tree import Leaf, Node
 from unitselect.trials.short_rule import Searched, search
 
 _HALVINGS, _PRICES_TRIED = 40, (0.5, 1.0, 1.5)
@@ -137,7 +137,7 @@ def _refitted(
     shares = np.bincount(reached, weights).tolist()
     leaves = (Leaf(x, shares[i], float(earned[i, x - 1]) if x else 0.0) for i, x in enumerate(plan))
     best = summed(
-        root := merged(with_leaves(searched.found.root, leaves)), searched.best.stopped_by, lambda: bound
+        root := _pruned(with_leaves(searched.found.root, leaves)), searched.best.stopped_by, lambda: bound
     )
     return Searched(
         replace(searched.found, root=root), replace(best, bound=max(best.gain, bound)), searched.columns
@@ -153,3 +153,7 @@ def _undominated(
         if plan[1] > most:
             most = plan[1]
             yield plan
+
+
+def _pruned(node: Node) -> Node:
+    return node if isinstance(node, Leaf) else split_or_leaf(node.test, _pruned(node.yes), _pruned(node.no))

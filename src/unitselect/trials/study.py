@@ -1,8 +1,7 @@
 """From a study to a policy with its evidence: prepare, divide, learn, choose, and judge the one policy that results.
 
-Two tests can prove that treating pays. That of one arm for everyone is fixed in advance, uses every row, and has the
-usual error. That of the learnt policy has a smaller share of its own. So the lower end of the interval is too high in
-at most 3.5% of trials, at a confidence of 95%.
+Three tests can prove that treating pays, and each has its own share of the error. That of one arm for everyone is fixed
+in advance, and uses every row. That of the learnt policy is crammed. If both fail, the clearest segment is tried.
 """
 
 import warnings
@@ -19,8 +18,8 @@ from unitselect.model.names import listing
 from unitselect.results.acting.ensemble import Ensemble
 from unitselect.results.phrases import percent
 from unitselect.results.policy import Policy
-from unitselect.results.rule_tree import leaves
-from unitselect.trials.choosing import Choice, Chosen, choose
+from unitselect.results.rule_tree import height, leaves
+from unitselect.trials.choosing import Choice, Chosen, as_bands, choose
 from unitselect.trials.evidence import Evaluation, narrowing
 from unitselect.trials.explaining import importance, stability
 from unitselect.trials.judging.contenders import Contender, check_settled_before
@@ -31,15 +30,23 @@ from unitselect.trials.learning.quick import QuickLearner
 from unitselect.trials.options import TargetOptions
 from unitselect.trials.preparing import prepare
 from unitselect.trials.questions import Questions, spend_frontier
-from unitselect.trials.scoring.comparisons import Comparison, PolicyRows, Tallies, Terms, only_action
+from unitselect.trials.scoring.comparisons import (
+    ERROR_SHARE_OF_A_LEARNT_POLICY,
+    ERROR_SHARE_OF_SEGMENTS,
+    Comparison,
+    PolicyRows,
+    Tallies,
+    Terms,
+    only_action,
+)
 from unitselect.trials.scoring.cramming import Cram, cram
 from unitselect.trials.scoring.splitting import Division, divide
 from unitselect.trials.scoring.streaming import Rows, on_all_rows
+from unitselect.trials.segment import SegmentScan
 from unitselect.trials.short_rule import Searched
 from unitselect.trials.spending import affordable_shares, check_costs
 from unitselect.trials.summary import assumptions_of, in_name_order
 
-_ERROR_SHARE_OF_A_LEARNT_POLICY = 0.4
 _MOST_ROWS_JUDGED_AFTER_CTRL_C = 100_000
 
 
@@ -91,14 +98,26 @@ class _Run:
         evaluation = Evaluation.of(prepared, options.coupling, options.seed, workers)
         return cls(options, against, evaluation, division, learnt, guessed, agreement, workers)
 
-    def judge(self, choice: Choice) -> _Judged:
+    def judge_clearest_segment(self) -> _Judged | None:
+        """None unless the learning rows show one that is worth a test."""
+        learning = self.division.learning
+        scan = SegmentScan(self.learnt, learning, self.options)
+        segment = scan.clearest(np.arange(len(learning)))
+        if segment is None or segment.surplus <= 0:
+            return None
+        guessed = cram(self.learnt.trial, self.division, scan.guess) if self.guessed else None
+        choice = as_bands(segment.as_tree(), self.learnt.ensemble, self.learnt)
+        return replace(self, guessed=guessed).judge(choice, segment.prior)
+
+    def judge(self, choice: Choice, prior: float | None = None) -> _Judged:
+        """A segment has its `prior` weight among all segments."""
         trial = self.learnt.trial
         gains = self.learnt.gains
         prepared = self.evaluation.prepared
         rows = Rows(
             trial, self.evaluation.scores, prepared.study.kept, prepared.study.rows, self.division.held_out
         )
-        questions = self._questions(choice)
+        questions = self._questions(choice, prior)
         row_cram = questions.cram_of(rows, self.guessed)
         policy = questions.policy_on(rows, gains, row_cram)
         questions = replace(questions, poststrata=policy.poststrata(rows.scores, questions.group_count))
@@ -108,14 +127,16 @@ class _Run:
         )
         return _Judged(questions, tallies, policy)
 
-    def _questions(self, choice: Choice) -> Questions:
+    def _questions(self, choice: Choice, prior: float | None) -> Questions:
         trial = self.learnt.trial
         gains = self.learnt.gains
         options = self.options
         affordable = affordable_shares(trial, options.budget, options.spend)
         action = only_action(self.evaluation.scores.given(choice.arms(trial, gains)))
-        error_share = _ERROR_SHARE_OF_A_LEARNT_POLICY if max(affordable) == 1 else 1.0
+        error_share = ERROR_SHARE_OF_A_LEARNT_POLICY if max(affordable) == 1 else 1.0
         terms = Terms(trial.actions, affordable, options.confidence, action, error_share)
+        if prior is not None:
+            terms = replace(terms, error_share=ERROR_SHARE_OF_SEGMENTS * prior, simultaneous=True)
 
         bands, arms = choice.bands(trial, gains)
         shares = replace(trial, arms=arms).totals_by_arm(bands, trial.weights, choice.band_count)[:, 1:]
@@ -143,8 +164,14 @@ def study_policy(
         judged = run.judge(chosen.choice)
         if simpler := _simpler_choice(judged):
             judged = run.judge(simpler)
+        if judged.comparison.policy.lower <= 0 and not options.flexible and not stopped_by:
+            segment = run.judge_clearest_segment()
+            if segment and segment.comparison.policy.lower > 0:
+                judged = segment
         policy = _policy(run, judged, chosen, explained=not stopped_by)
-    return _with_search(policy, chosen.searched, run, kept=not simpler), run.learnt.ensemble
+    return _with_search(
+        policy, chosen.searched, run, kept=judged.questions.choice is chosen.choice
+    ), run.learnt.ensemble
 
 
 def _holdout(study: Study, options: TargetOptions) -> float | None:
@@ -159,7 +186,7 @@ def _holdout(study: Study, options: TargetOptions) -> float | None:
 def _simpler_choice(judged: _Judged) -> Choice | None:
     """What the test of everyone calls for in place of the learnt policy, if anything.
 
-    That is one arm for everyone where this is proven to pay, and the policy either is not or is proven worse. It is
+    That is one arm for everyone where this is proven to pay, and the policy either is not or gains less. It is
     nobody where the policy is one arm for everyone, and is proven to lose.
     """
     comparison = judged.comparison
@@ -172,7 +199,7 @@ def _simpler_choice(judged: _Judged) -> Choice | None:
     }
     if proven:
         arm = max(proven, key=proven.__getitem__)
-        if comparison.policy.lower <= 0 or comparison.over[terms.actions[arm]].upper < 0:
+        if comparison.policy.lower <= 0 or comparison.policy.gain < proven[arm]:
             return choice.for_everyone(arm, arm)
     if terms.only_action and comparison.policy.upper < 0:
         return choice.for_everyone(0, terms.actions.index(comparison.best_arm))
@@ -240,7 +267,7 @@ def _policy(run: _Run, judged: _Judged, chosen: Chosen, *, explained: bool) -> P
         assumptions=tuple(assumptions_of(prepared, options.coupling, reads)),
         coupling=options.coupling,
         tree=tree,
-        depth=chosen.depth if choice is chosen.choice or not tree else 0,
+        depth=chosen.depth if choice is chosen.choice or not tree else height(tree),
         actions=trial.actions,
         traits=traits,
         evidence=evidence,

@@ -62,7 +62,7 @@ class _Questions:
             valuation = Valuation(
                 _policy_on(rows, entry.contender, self.incumbent), rows.scores, entry.poststrata
             )
-            own = valuation.tallies(entry.terms.affordable)
+            own = valuation.tallies(entry.terms)
             # For each figure that contenders are compared by, its policy and its shifts.
             paired = {"gain": (valuation.policy.given, np.zeros(len(rows.trial)))}
             if entry.ranks and isinstance(entry.contender, Score):

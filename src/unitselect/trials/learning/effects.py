@@ -1,7 +1,7 @@
 """The conditional average treatment effect (CATE), by a DR-learner (Kennedy, 2023).
 
-Each row's doubly robust score is regressed on the columns. Three learners are stacked: the contrast of the outcome
-model, a lasso, and small boosted trees on the few columns that matter most.
+Each row's doubly robust score is regressed on the columns. Four predictions are stacked: the contrast of the outcome
+model, a lasso, and two of small boosted trees on the few columns that matter most.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,17 @@ from unitselect.trials.learning.boosting import Growth, boosted
 from unitselect.trials.learning.crossfit import CrossFit, Task, Workers
 from unitselect.trials.learning.linear import lasso
 
-LEARNERS = frozenset({"outcome model", "lasso", "trees"})
+LEARNERS = frozenset({"outcome model", "lasso", "two columns", "clear splits"})
 """The benchmark of the learners switches each of these off in turn."""
 _RANKING_TREES = Growth(leaves=4, least=20, most=20, columns=1, rows=0.5, leaf=0.02)
-_SMALL_TREES = Growth(leaves=4, least=10, most=80, columns=1, rows=0.5, leaf=0.02)
-_COLUMNS_FOR_TREES = 2
+# For each learner of trees, how many of the best columns it reads, and how it grows.
+_TREES = {
+    "two columns": (2, Growth(leaves=4, least=10, most=80, columns=1, rows=0.5, leaf=0.02)),
+    "clear splits": (
+        3,
+        Growth(leaves=6, rate=0.15, least=10, most=80, columns=1, rows=0.7, leaf=0.02, least_gain=9),
+    ),
+}
 # The weights of the stack are drawn towards equal ones, as strongly as by a normal prior with this precision.
 _PRIOR_PRECISION = 1.0
 _LEAST_WEIGHT = 0.01
@@ -130,15 +136,14 @@ def fit_effects(
 def _effect_learners(task: Task, workers: Workers) -> list[list[Predictor]]:
     if not task.telling:
         return []
-    learners = []
-    if "lasso" in LEARNERS:
-        learners.append(lasso(task, workers))
-    if "trees" in LEARNERS:
-        # An effect mostly depends on a few columns, and the others only add noise.
-        columns = None
-        if len(task.telling) > _COLUMNS_FOR_TREES:
-            columns = [ranking[:_COLUMNS_FOR_TREES] for ranking in boosted(task, workers, _RANKING_TREES)[1]]
-        learners.append(boosted(task, workers, _SMALL_TREES, columns=columns)[0])
+    learners = [lasso(task, workers)] if "lasso" in LEARNERS else []
+    # An effect mostly depends on a few columns, and the others only add noise.
+    rankings = [task.telling] * len(task.fold_numbers)
+    if len(task.telling) > 2:
+        rankings = boosted(task, workers, _RANKING_TREES)[1]
+    for name, (count, growth) in _TREES.items():
+        if name in LEARNERS:
+            learners.append(boosted(task, workers, growth, columns=[x[:count] for x in rankings])[0])
     return learners
 
 

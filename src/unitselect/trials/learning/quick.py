@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from unitselect.design.trial import Numbers, RowNumbers, Trial
+from unitselect.trials.hurdle import hurdle, standard_error
 from unitselect.trials.learning.boosting import Growth, boosted
 from unitselect.trials.learning.crossfit import Task, Workers
 from unitselect.trials.learning.effects import precisions
@@ -13,15 +14,15 @@ from unitselect.trials.learning.learner import Learnt
 from unitselect.trials.options import TargetOptions
 from unitselect.trials.spending import costs_of, price_within
 
-_MOST_ROWS = 40_000
-_TREES = Growth(leaves=4, rate=0.3, least=6, most=6, columns=1, rows=1, leaf=0.02, least_gain=8)
-_SOFTNESS = 0.6
-_HURDLE = 0.5
+_MOST_ROWS = 30_000
+_FOREST = Growth(leaves=4, least=10, most=10, columns=1, rows=0.6, leaf=0.03, least_gain=5, forest=True)
+# A guess treats those who clear the hurdle by this many standard errors of the mean gain, and is as soft as that.
+_CAUTION = 1.0
 
 
 @dataclass(frozen=True)
 class QuickLearner:
-    """It regresses the scores of what was `learnt` on a few small boosted trees."""
+    """It regresses the scores of what was `learnt` on a small random forest."""
 
     learnt: Learnt
     options: TargetOptions
@@ -42,8 +43,8 @@ class QuickLearner:
         for arm, targets in enumerate(scores.T, 1):
             weights = precisions(seen, learnt.propensities[rows], arm)
             task = Task(seen.candidates, targets, weights, False, np.full(len(rows), -1), self.seed)
-            gains.append(boosted(task, self.workers, _TREES)[0][0].predict(codes, len(people)))
-        return np.column_stack(gains), float(scores.std(axis=0).mean()) / np.sqrt(len(rows))
+            gains.append(boosted(task, self.workers, _FOREST)[0][0].predict(codes, len(people)))
+        return np.column_stack(gains), standard_error(seen, scores)
 
     def policy(self, rows: RowNumbers, people: Trial) -> Numbers:
         """Each person's probability of each arm under the final policy, as far as some of the learning `rows` tell."""
@@ -53,10 +54,10 @@ class QuickLearner:
         budget = self.options.budget
         if self.options.spend is not None:
             gains = gains - price_within(people, gains, self.options.spend) * costs_of(people)
-        bar = _HURDLE * error
+        bar = hurdle(people, gains, error) + _CAUTION * error
         if budget is not None:
             bar = max(float(np.quantile(gains.max(axis=1), 1 - budget)), bar)
-        softness = _SOFTNESS * error or 1e-100
+        softness = _CAUTION * error or 1e-100
         chosen = softmax(np.column_stack([np.full(len(people), bar), gains]) / softness, axis=1)[:, 1:]
         if budget is not None and (share := people.mean(chosen.sum(axis=1))) > budget:
             chosen *= budget / share

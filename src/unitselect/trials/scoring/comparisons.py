@@ -17,6 +17,11 @@ from unitselect.trials.scoring.sums import Sums
 Tallies: TypeAlias = dict[Hashable, Any]
 """Things that add up over rows, by the question that each answers."""
 NOTHING = Estimate(0.0, 0.0, 0.0)
+# Three tests can prove that treating pays. Each spends its share of the usual error of an interval's lower end, so at a
+# confidence of 95% that end is too high in at most 3.5% of trials, even if the tests never err together.
+ERROR_SHARE_OF_EVERYONE = 0.9
+ERROR_SHARE_OF_A_LEARNT_POLICY = 0.3
+ERROR_SHARE_OF_SEGMENTS = 0.2
 
 
 @dataclass(frozen=True)
@@ -84,14 +89,13 @@ class Valuation:
         everyone = map(self.plain.given, range(1, len(self.plain.trial.actions)))
         return [uncentred.tally(x).sides[0].plus(self.scores.tally(x).sides[0], -1) for x in everyone]
 
-    def tallies(self, affordable: Sequence[float]) -> Tallies:
-        """For the policy, for each arm, and for the policy less each rival.
-
-        `affordable` has the share of the people that any cap allows each arm to be given to.
-        """
+    def tallies(self, terms: "Terms") -> Tallies:
+        """For the policy, for each arm, and for the policy less each rival."""
         policy = self.policy
         found: Tallies = {"policy": self.scores.tally(policy.given, policy.row_weights)}
-        for arm, share in enumerate(affordable, 1):
+        if terms.simultaneous:
+            found["on all rows"] = self.scores.tally(policy.given)
+        for arm, share in enumerate(terms.affordable, 1):
             found["everyone", arm] = self.plain.tally(self.plain.given(arm))
             for part in {1.0, share}:
                 rival = part * self.plain.given(arm)
@@ -115,11 +119,13 @@ class Terms:
     actions
         The names of the control and of each arm.
     affordable
-        As for `Valuation.tallies`.
+        The share of the people that any cap allows each arm to be given to.
     only_action
         The position of the action that everyone gets, if they all get the same.
     error_share
         The part of the usual error that the lower end of the policy's own interval may spend.
+    simultaneous
+        Whether that part is so small that it holds for a policy which was chosen on the very rows that judge it.
     """
 
     actions: Sequence[str]
@@ -127,6 +133,7 @@ class Terms:
     confidence: float
     only_action: int | None
     error_share: float = 1.0
+    simultaneous: bool = False
 
 
 def only_action(given: Numbers) -> int | None:
@@ -153,8 +160,15 @@ class Comparison:
     def of(cls, tallies: Tallies, terms: Terms) -> "Comparison":
         arms = dict(enumerate(terms.actions[1:], 1))
         # The arms share the error, since any of them may be the one to act on.
-        everyone = {arm: tallies["everyone", arm].estimate(terms.confidence, 1 / len(arms)) for arm in arms}
-        if terms.only_action is None:
+        everyone = {
+            arm: tallies["everyone", arm].estimate(terms.confidence, ERROR_SHARE_OF_EVERYONE / len(arms))
+            for arm in arms
+        }
+        if terms.simultaneous:
+            policy = tallies["policy"].estimate(terms.confidence)
+            lower = tallies["on all rows"].estimate(terms.confidence, terms.error_share).lower
+            policy = replace(policy, lower=min(lower, policy.gain))
+        elif terms.only_action is None:
             policy = tallies["policy"].estimate(terms.confidence, terms.error_share)
         else:
             policy = everyone.get(terms.only_action, NOTHING)

@@ -128,7 +128,7 @@ class SensitivityAnalysis:
     def _compare(self, scored: Scored, policy: PolicyRows, terms: Terms) -> Comparison:
         policy = policy.for_people(self.taken.people, scored.people)
         valuation = Valuation(policy, scored.scores, policy.poststrata(scored.scores))
-        return Comparison.of(valuation.tallies(terms.affordable), terms)
+        return Comparison.of(valuation.tallies(terms), terms)
 
 
 def _action(comparison: Comparison) -> str | None:
