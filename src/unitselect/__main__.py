@@ -1,3 +1,20 @@
-from unitselect.cli.app import main
+"""The `unitselect` command as a process of its own, which may change what a library must leave alone."""
 
-main()
+import gc
+
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+
+
+def run() -> None:
+    # Importing NumPy and SciPy makes many objects and no garbage. Searching them would take a second, half of it at exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    from unitselect.cli.app import main
+
+    try:
+        main()
+    finally:
+        gc.freeze()
+
+
+if __name__ == "__main__":
+    run()

@@ -17,7 +17,7 @@ _FLOOR = 20
 # The search's work grows as the number of tests to the power of the depth.
 _MOST_TESTS = {2: 2500, 3: 250, 4: 50}
 _MOST_VIEWS = {2: 100, 3: 14, 4: 8}
-_MOST_ROWS_TO_FIT = 200_000
+_MOST_ROWS_TO_FIT = 40_000
 _RAW_SHARE = 0.3
 _RAW_SHARE_IN_VALIDATION = 0.45
 # A shallower tree wins if it is within this part of the best one's gain, plus these standard errors of the difference.

@@ -57,7 +57,7 @@ def find_grouping(study: Study, columns: Sequence[Covariate], propensities: Numb
     least = math.log(max(len(proposals), 1) * len(_STRAYING) / ALPHA)
     for grouping in proposals:
         rows = members[~grouping.column.blank[members]]
-        evidence = _log_likelihood_ratio(grouping.labels[rows], arms[rows], propensities[rows])
+        evidence = _log_likelihood_ratio(grouping.labels[rows], arms[rows], propensities.take(rows, axis=0))
         if evidence > least + 1e-6 and not _is_a_dose(grouping, rows, study.trial):
             best = grouping
             least = evidence

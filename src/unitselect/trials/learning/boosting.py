@@ -14,7 +14,9 @@ from unitselect.design.trial import RowNumbers
 from unitselect.results.acting.ensemble import BoostedNode, Predictor
 from unitselect.trials.learning.crossfit import Task, Workers
 
-_STEP, _PATIENCE = 10, 2
+# Trees are added so many at a time, until the loss has not fallen for `_PATIENCE` steps.
+_STEP = 6
+_PATIENCE = 2
 _MANY_ROWS = 50_000
 # Sampling rows steadies the trees of a small trial. In a large one it only takes time.
 _ROWS_WORTH_SAMPLING = 30_000
@@ -26,7 +28,7 @@ class Growth:
     """How trees are grown: from `least` to `most` of them, each on a share of the `rows` and of the `columns`.
 
     A leaf has the share `leaf` of the rows, and a split removes `least_gain` times the variance of one row.
-    The trees of a `forest` are averaged, and do not build on one another.
+    More trees must lower the loss by the part `least_improvement`. The trees of a `forest` are averaged, and do not build on one another.
     """
 
     leaves: int = 8
@@ -37,12 +39,14 @@ class Growth:
     rows: float = 0.7
     leaf: float = 0.005
     least_gain: float = 0.0
+    least_improvement: float = 0.0
     forest: bool = False
 
 
 _BINNING = {
     "min_data_in_bin": 1,
-    "bin_construct_sample_cnt": 30_000,
+    "bin_construct_sample_cnt": 4000,
+    "enable_bundle": False,
     "use_missing": False,
     "feature_pre_filter": False,
     "seed": 0,
@@ -108,7 +112,7 @@ class _Fold:
             "bagging_seed": seed,
             "feature_fraction_seed": seed,
             "deterministic": True,
-            "force_row_wise": True,
+            "force_col_wise": True,
             **_BINNING,
         }
         self._booster = None
@@ -188,7 +192,10 @@ def boosted(
 
     folds = workers.each(prepared, task.fold_numbers)
     losses = [loss_after(growth.least)]
-    while len(losses) - np.argmin(losses) <= _PATIENCE and growth.least + _STEP * len(losses) <= growth.most:
+    best = 0
+    while len(losses) - best <= _PATIENCE and growth.least + _STEP * len(losses) <= growth.most:
         losses.append(loss_after(_STEP))
-    rounds = growth.least + _STEP * int(np.argmin(losses))
+        if losses[-1] < losses[best] * (1 - growth.least_improvement):
+            best = len(losses) - 1
+    rounds = growth.least + _STEP * best
     return workers.each(lambda fold: fold.predictor(rounds), folds), [fold.ranking() for fold in folds]

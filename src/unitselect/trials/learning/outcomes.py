@@ -10,10 +10,10 @@ from unitselect.columns.traits import Trait
 from unitselect.design.trial import Labels, Numbers, Trial
 from unitselect.results.acting.ensemble import BoostedNode, Predictor
 from unitselect.trials.learning.boosting import Growth, boosted
-from unitselect.trials.learning.crossfit import CrossFit, Task, Workers
+from unitselect.trials.learning.crossfit import NEGLIGIBLE, CrossFit, Task, Workers
 from unitselect.trials.learning.linear import ridge
 
-_OUTCOME_TREES = Growth(leaves=12, columns=0.8)
+_OUTCOME_TREES = Growth(leaves=12, columns=0.8, least_improvement=NEGLIGIBLE)
 _SELECTION_TREES = Growth(columns=1)
 
 

@@ -16,8 +16,9 @@ from unitselect.trials.spending import costs_of, price_within
 
 _MOST_ROWS = 30_000
 _FOREST = Growth(leaves=4, least=10, most=10, columns=1, rows=0.6, leaf=0.03, least_gain=5, forest=True)
-# A guess treats those who clear the hurdle by this many standard errors of the mean gain, and is as soft as that.
+# In standard errors of the mean gain: how far a guess asks people to clear the hurdle, and how soft its edge is.
 _CAUTION = 1.0
+_SOFTNESS = 2.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class QuickLearner:
         bar = hurdle(people, gains, error) + _CAUTION * error
         if budget is not None:
             bar = max(float(np.quantile(gains.max(axis=1), 1 - budget)), bar)
-        softness = _CAUTION * error or 1e-100
+        softness = _SOFTNESS * error or 1e-100
         chosen = softmax(np.column_stack([np.full(len(people), bar), gains]) / softness, axis=1)[:, 1:]
         if budget is not None and (share := people.mean(chosen.sum(axis=1))) > budget:
             chosen *= budget / share

@@ -17,10 +17,10 @@ from unitselect.trials.scoring.sums import Sums
 Tallies: TypeAlias = dict[Hashable, Any]
 """Things that add up over rows, by the question that each answers."""
 NOTHING = Estimate(0.0, 0.0, 0.0)
-# Three tests can prove that treating pays. Each spends its share of the usual error of an interval's lower end, so at a
-# confidence of 95% that end is too high in at most 3.5% of trials, even if the tests never err together.
+# Three tests can prove that treating pays, and each spends a share of the usual error of an interval's lower end. The
+# shares add up to more than 1 because the tests tend to err together. `benchmarks/target_limits.py` measures the total.
 ERROR_SHARE_OF_EVERYONE = 0.9
-ERROR_SHARE_OF_A_LEARNT_POLICY = 0.3
+ERROR_SHARE_OF_A_LEARNT_POLICY = 0.4
 ERROR_SHARE_OF_SEGMENTS = 0.2
 
 
@@ -123,7 +123,8 @@ class Terms:
     only_action
         The position of the action that everyone gets, if they all get the same.
     error_share
-        The part of the usual error that the lower end of the policy's own interval may spend.
+        The part of the usual error that the lower end of the policy's own interval may spend, while the test of
+        everyone is undecided.
     simultaneous
         Whether that part is so small that it holds for a policy which was chosen on the very rows that judge it.
     """
@@ -169,7 +170,10 @@ class Comparison:
             lower = tallies["on all rows"].estimate(terms.confidence, terms.error_share).lower
             policy = replace(policy, lower=min(lower, policy.gain))
         elif terms.only_action is None:
-            policy = tallies["policy"].estimate(terms.confidence, terms.error_share)
+            # The error passes on from a test that has succeeded (Wiens, 2003), or that points the other way.
+            best = max(everyone.values(), key=lambda x: x.lower)
+            is_undecided = best.lower <= 0 < max(x.gain for x in everyone.values())
+            policy = tallies["policy"].estimate(terms.confidence, terms.error_share if is_undecided else 1.0)
         else:
             policy = everyone.get(terms.only_action, NOTHING)
 

@@ -19,6 +19,9 @@ from unitselect.trials.learning.propensity import Propensity
 from unitselect.trials.scoring.scores import Scores
 from unitselect.trials.weighting import Weighted
 
+# Without confounders the outcome model only narrows the interval, and more rows would narrow it no further.
+_MOST_ROWS_TO_ADJUST_BY = 50_000
+
 
 @dataclass(frozen=True)
 class Nuisance:
@@ -60,7 +63,10 @@ def fit_nuisance(
     trial = as_revenue(weighted.trial)
     observation_weights = weighted.weights.observation_weights
     masses = trial.weights * observation_weights / trial.own(weighted.propensities)
-    models = fit_outcomes(trial, trial.covariates, weighted.folds, seed, workers) if trial.covariates else []
+    fitted = trial
+    if not trial.confounders:
+        fitted = replace(trial, weights=trial.weights * (np.arange(len(trial)) < _MOST_ROWS_TO_ADJUST_BY))
+    models = fit_outcomes(fitted, trial.covariates, weighted.folds, seed, workers) if trial.covariates else []
     span = trial.span if weighted.study.open_blanks else None
     nuisance = Nuisance(
         weighted.propensity, weighted.observation, arm_means(trial, masses), models, None, coupling, span
