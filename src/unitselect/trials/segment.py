@@ -45,10 +45,11 @@ class _Condition:
 
 @dataclass(frozen=True)
 class Segment:
-    """Those who meet all the `conditions` get the `arm`. Their gain is `z` standard errors above zero."""
+    """Those who meet all the `conditions` get the `arm`. Their `gain` per head of all is `z` standard errors above zero."""
 
     conditions: tuple[_Condition, ...]
     arm: int
+    gain: float
     z: float
     prior: float
 
@@ -92,7 +93,7 @@ class SegmentScan:
         """On some positions among the learning rows."""
         rows = rows[self._learnt.learning.known[rows]][:_MOST_ROWS]
         arms = range(1, len(self._learnt.trial.actions))
-        beam = [Segment((), arm, 0.0, 1.0) for arm in arms]
+        beam = [Segment((), arm, 0.0, 0.0, 1.0) for arm in arms]
         found: list[Segment] = []
         for prior in self._priors:
             longer = [x for segment in beam for x in self._extended(segment, rows, prior / len(arms))]
@@ -111,6 +112,7 @@ class SegmentScan:
     def _extended(self, segment: Segment, rows: RowNumbers, prior: float) -> Iterator[Segment]:
         """For each column, the segment with the best further condition on it."""
         learnt = self._learnt
+        total_weight = learnt.learning.weights[rows].sum()
         rows = rows[segment.members(len(learnt.trial))[self._learning[rows]]]
         weights = learnt.learning.weights[rows]
         gains = weights * learnt.scores[rows, segment.arm - 1]
@@ -130,7 +132,8 @@ class SegmentScan:
             surpluses = np.where(narrower & (counts >= floor), z + ndtri(priors / 2), -np.inf)
             best = int(surpluses.argmax())
             if surpluses[best] > -np.inf:
-                yield Segment((*segment.conditions, conditions[best]), segment.arm, z[best], priors[best])
+                longer = (*segment.conditions, conditions[best])
+                yield Segment(longer, segment.arm, totals[best] / total_weight, z[best], priors[best])
 
     def _fits_the_cap(self, segment: Segment) -> bool:
         trial = self._learnt.trial

@@ -48,6 +48,7 @@ from unitselect.trials.spending import affordable_shares, check_costs
 from unitselect.trials.summary import assumptions_of, in_name_order
 
 _MOST_ROWS_JUDGED_AFTER_CTRL_C = 100_000
+_LEAST_PART_KEPT_BY_A_SEGMENT = 0.6
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,17 @@ class _Run:
         evaluation = Evaluation.of(prepared, options.coupling, options.seed, workers)
         return cls(options, against, evaluation, division, learnt, guessed, agreement, workers)
 
-    def judge_clearest_segment(self) -> _Judged | None:
-        """None unless the learning rows show one that is worth a test."""
+    def judge_clearest_segment(self, instead_of: _Judged) -> _Judged | None:
+        """None unless the learning rows show one that is worth a test, and that gains nearly as much as the policy."""
         learning = self.division.learning
         scan = SegmentScan(self.learnt, learning, self.options)
         segment = scan.clearest(np.arange(len(learning)))
-        if segment is None or segment.surplus <= 0:
+        predicted = self.learnt.trial.mean((instead_of.policy.given * self.learnt.gains).sum(axis=1))
+        if (
+            segment is None
+            or segment.surplus <= 0
+            or segment.gain < _LEAST_PART_KEPT_BY_A_SEGMENT * predicted
+        ):
             return None
         guessed = cram(self.learnt.trial, self.division, scan.guess) if self.guessed else None
         choice = as_bands(segment.as_tree(), self.learnt.ensemble, self.learnt)
@@ -165,7 +171,7 @@ def study_policy(
         if simpler := _simpler_choice(judged):
             judged = run.judge(simpler)
         if judged.comparison.policy.lower <= 0 and not options.flexible and not stopped_by:
-            segment = run.judge_clearest_segment()
+            segment = run.judge_clearest_segment(judged)
             if segment and segment.comparison.policy.lower > 0:
                 judged = segment
         policy = _policy(run, judged, chosen, explained=not stopped_by)
