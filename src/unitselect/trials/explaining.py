@@ -7,6 +7,8 @@ import numpy as np
 from unitselect.design.trial import Labels, Numbers, RowNumbers, Trial
 from unitselect.results.estimate import Estimate
 from unitselect.trials.choosing import Choice, with_cap
+from unitselect.trials.hurdle import hurdle
+from unitselect.trials.learning.boosting import Growth
 from unitselect.trials.learning.crossfit import Workers
 from unitselect.trials.learning.learner import Learnt, predicted_gains
 from unitselect.trials.learning.quick import QuickLearner
@@ -20,6 +22,8 @@ _MOST_SHUFFLED_COLUMNS = 12
 _MOST_ROWS_SHUFFLED = 30_000
 _HALVINGS = 2
 _MOST_PEOPLE_COMPARED = 10_000
+# Like a validated rule, these trees tell people apart only on clear evidence.
+_CLEAR_SPLITS = Growth(leaves=4, rate=0.3, least=8, most=8, columns=1, rows=1, leaf=0.02, least_gain=8)
 
 
 def importance(
@@ -81,22 +85,34 @@ def _most_moving(learnt: Learnt) -> list[str]:
 def stability(quick: QuickLearner) -> float:
     """Of those whom either of two trials would treat, the share whom both would, and with the same arm.
 
-    Two disjoint halves of the learning rows stand in for the trials, as in stability selection (Meinshausen and
-    Bühlmann, 2010). They share no noise, so the figure does not mistake one trial's luck for agreement.
+    Two disjoint halves of the learning rows stand in for the trials. They share no noise, so the figure does not
+    mistake one trial's luck for agreement. Their agreement beyond chance, Cohen's kappa, is raised to that of whole
+    trials by the Spearman-Brown formula for split-half reliability.
     """
     learnt = quick.learnt
     groups = learnt.learning.groups
     people = learnt.trial.on(slice(_MOST_PEOPLE_COMPARED))
+    actions = len(people.actions)
     rng = np.random.default_rng(quick.seed)
 
     def arms(rows: RowNumbers) -> Labels:
-        gains, _ = quick.gains(rows, people)
+        gains, error = quick.gains(rows, people, _CLEAR_SPLITS)
+        gains -= hurdle(people, gains, error)
         return with_cap(learnt.ensemble, people, gains, quick.options).choices(gains, costs_of(people))
 
-    both = either = 0.0
+    # The share of the people with each action by one half, and each by the other.
+    joint = np.zeros((actions, actions))
     for _ in range(_HALVINGS):
         halves = (rng.permutation(int(groups.max()) + 1) % 2)[groups]
         first, second = (arms(np.flatnonzero(halves == half)) for half in (0, 1))
-        both += people.mean((first == second) & (first > 0))
-        either += people.mean((first > 0) | (second > 0))
-    return both / either if either else 0.0
+        np.add.at(joint, (first, second), people.weights)
+    joint = (joint + joint.T) / (2 * joint.sum())
+
+    shares = joint.sum(axis=0)
+    chance = np.outer(shares, shares)
+    if np.trace(joint) > np.trace(chance):
+        kappa = (np.trace(joint) - np.trace(chance)) / (1 - np.trace(chance))
+        whole = 2 * kappa / (1 + kappa)
+        joint = whole * np.diag(shares) + (1 - whole) * chance
+    either = joint.sum() - joint[0, 0]
+    return float(np.trace(joint[1:, 1:]) / either) if either > 0 else 0.0

@@ -35,8 +35,10 @@ class Learnt:
         Each fold's own model.
     scores
         The doubly robust gain from each arm. A row with a blank outcome has its predicted gain.
+    outcome_scores
+        The doubly robust outcome under each action.
     drifts
-        What each row added to the scores' mean, if that was moved to the plain difference between the arms.
+        What each row added to their mean, if that was moved to the plain difference between the arms.
     residuals
         What the outcome model leaves of each outcome, or 0 for a blank.
     """
@@ -49,6 +51,7 @@ class Learnt:
     propensities: Numbers
     stack: Stack
     scores: Numbers
+    outcome_scores: Numbers
     drifts: Numbers
     residuals: Numbers
 
@@ -96,8 +99,9 @@ def learn(
     out_of_fold = stack.out_of_fold()
     worth = payoff(learning.goal, out_of_fold, learning.amounts, coupling)
     raw = worth.of(np.where(learning.known[:, None], by_arm, out_of_fold))
-    drifts = worth.of(drifts) - worth.fixed
-    return Learnt(trial, ensemble, gains, learning, folds, propensities, stack, raw, drifts, residuals)
+    return Learnt(
+        trial, ensemble, gains, learning, folds, propensities, stack, raw, by_arm, drifts, residuals
+    )
 
 
 def _with_fewer_candidates(trial: Trial, rows: RowNumbers, propensities: Numbers) -> Trial:

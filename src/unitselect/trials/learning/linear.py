@@ -139,35 +139,40 @@ class _Lasso:
         return float(design.losses(sums, self._checking)[0].sum()), design.predictor(intercept, slopes)
 
 
-def ridge(task: Task, workers: Workers) -> list[Predictor]:
-    """For each fold, a linear or logistic regression with an L2 penalty."""
-    return _cross_validated(task, workers, _Ridge, _RIDGE_PENALTIES, NEGLIGIBLE)
+def ridge(task: Task, workers: Workers, *, undersmooth: bool = False) -> list[Predictor]:
+    """For each fold, a linear or logistic regression with an L2 penalty.
+
+    To `undersmooth` is to take the next penalty below the one that predicts best.
+    """
+    path, best = _path(task, workers, _Ridge, _RIDGE_PENALTIES, NEGLIGIBLE)
+    return path[-1 if undersmooth else best]
 
 
 def lasso(task: Task, workers: Workers) -> list[Predictor]:
     """For each fold, a linear regression on a few terms (Tibshirani, 1996)."""
-    return _cross_validated(replace(task, logistic=False), workers, _Lasso, _LASSO_PENALTIES, 0.0)
+    path, best = _path(replace(task, logistic=False), workers, _Lasso, _LASSO_PENALTIES, 0.0)
+    return path[best]
 
 
-def _cross_validated(
+def _path(
     task: Task,
     workers: Workers,
     learner: Callable[[_Design, int, Task], _Ridge | _Lasso],
     penalties: Sequence[float],
     least_improvement: float,
-) -> list[Predictor]:
-    """Each fold's predictor at the last penalty that lowers the loss over all folds by the `least_improvement`."""
+) -> tuple[list[list[Predictor]], int]:
+    """The folds' predictors at each penalty, until one fails to lower their loss enough, and the place of the best."""
     design = _Design(task)
     if not design.width or any(not len(design.rows(fold)[0]) for fold in task.fold_numbers):
-        return task.constants()
+        return [task.constants()], 0
     learners = workers.each(lambda fold: learner(design, fold, task), task.fold_numbers)
     least = np.inf
-    best: list[Predictor] = []
+    path = []
     for penalty in penalties:
         fits = workers.each(methodcaller("fit", penalty), learners)
         loss = sum(loss for loss, _ in fits)
+        path.append([predictor for _, predictor in fits])
         if loss > least * (1 - least_improvement):
-            break
+            return path, len(path) - 2
         least = loss
-        best = [predictor for _, predictor in fits]
-    return best
+    return path, len(path) - 1

@@ -18,7 +18,13 @@ _SELECTION_TREES = Growth(columns=1)
 
 
 def fit_outcomes(
-    trial: Trial, columns: Sequence[Candidate], folds: Labels, seed: int, workers: Workers
+    trial: Trial,
+    columns: Sequence[Candidate],
+    folds: Labels,
+    seed: int,
+    workers: Workers,
+    *,
+    undersmooth: bool = False,
 ) -> list[CrossFit]:
     """For each action, the mean outcome given the `columns`. A blank outcome teaches nothing.
 
@@ -33,7 +39,9 @@ def fit_outcomes(
     workers.say("learning the outcome")
     arm = Candidate(Trait("", tuple(map(str, actions))), trial.arms.astype(np.uint8), ordered=False)
     task = replace(task, candidates=[*columns, arm], required=required | {arm.name})
-    predictors, _ = boosted(task, workers, _OUTCOME_TREES, starts=ridge(task, workers))
+    predictors, _ = boosted(
+        task, workers, _OUTCOME_TREES, starts=ridge(task, workers, undersmooth=undersmooth)
+    )
     return [CrossFit([_given(x, len(columns), action) for x in predictors]) for action in actions]
 
 

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import softmax
 
 from unitselect.design.trial import Numbers, RowNumbers, Trial
+from unitselect.results.acting.payoffs import payoff
 from unitselect.trials.hurdle import hurdle, standard_error
 from unitselect.trials.learning.boosting import Growth, boosted
 from unitselect.trials.learning.crossfit import Task, Workers
 from unitselect.trials.learning.effects import precisions
-from unitselect.trials.learning.learner import Learnt
+from unitselect.trials.learning.learner import Learnt, gains_of
 from unitselect.trials.options import TargetOptions
 from unitselect.trials.spending import costs_of, price_within
 
@@ -23,14 +24,14 @@ _SOFTNESS = 2.0
 
 @dataclass(frozen=True)
 class QuickLearner:
-    """It regresses the scores of what was `learnt` on a small random forest."""
+    """It regresses the scores of what was `learnt` on a few small trees."""
 
     learnt: Learnt
     options: TargetOptions
     seed: int
     workers: Workers
 
-    def gains(self, rows: RowNumbers, people: Trial) -> tuple[Numbers, float]:
+    def gains(self, rows: RowNumbers, people: Trial, growth: Growth = _FOREST) -> tuple[Numbers, float]:
         """The people's gains as some of the learning `rows` predict them, and the standard error of the mean gain."""
         learnt = self.learnt
         rows = rows[learnt.learning.known[rows]][:_MOST_ROWS]
@@ -38,14 +39,22 @@ class QuickLearner:
         # The scores' mean must come from these rows alone.
         drifts = np.average(learnt.drifts[rows], axis=0, weights=seen.weights)
         drifts -= np.average(learnt.drifts, axis=0, weights=learnt.learning.weights * learnt.learning.known)
-        scores = learnt.scores[rows] + drifts
-        codes = [x.codes for x in people.candidates]
-        gains = []
-        for arm, targets in enumerate(scores.T, 1):
-            weights = precisions(seen, learnt.propensities[rows], arm)
+        scores = learnt.outcome_scores[rows] + drifts
+
+        def regressed(targets: Numbers, weights: Numbers) -> Numbers:
             task = Task(seen.candidates, targets, weights, False, np.full(len(rows), -1), self.seed)
-            gains.append(boosted(task, self.workers, _FOREST)[0][0].predict(codes, len(people)))
-        return np.column_stack(gains), standard_error(seen, scores)
+            (trees,), _ = boosted(task, self.workers, growth)
+            return trees.predict([x.codes for x in people.candidates], len(people))
+
+        outcomes = np.full((len(people), len(people.actions)), seen.mean(scores[:, 0]))
+        worth = payoff(people.goal, outcomes, people.amounts, self.options.coupling)
+        # The outcome without treatment matters only if a success is worth more under some actions.
+        if np.any(worth.treated + worth.control):
+            outcomes[:] = regressed(scores[:, 0], seen.weights)[:, None]
+        for arm in range(1, len(people.actions)):
+            weights = precisions(seen, learnt.propensities[rows], arm)
+            outcomes[:, arm] += regressed(scores[:, arm] - scores[:, 0], weights)
+        return gains_of(people, outcomes, self.options.coupling), standard_error(seen, learnt.scores[rows])
 
     def policy(self, rows: RowNumbers, people: Trial) -> Numbers:
         """Each person's probability of each arm under the final policy, as far as some of the learning `rows` tell."""

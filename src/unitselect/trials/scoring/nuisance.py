@@ -63,10 +63,7 @@ def fit_nuisance(
     trial = as_revenue(weighted.trial)
     observation_weights = weighted.weights.observation_weights
     masses = trial.weights * observation_weights / trial.own(weighted.propensities)
-    fitted = trial
-    if not trial.confounders:
-        fitted = replace(trial, weights=trial.weights * (np.arange(len(trial)) < _MOST_ROWS_TO_ADJUST_BY))
-    models = fit_outcomes(fitted, trial.covariates, weighted.folds, seed, workers) if trial.covariates else []
+    models = _outcome_models(trial, weighted.folds, seed, workers)
     span = trial.span if weighted.study.open_blanks else None
     nuisance = Nuisance(
         weighted.propensity, weighted.observation, arm_means(trial, masses), models, None, coupling, span
@@ -78,6 +75,16 @@ def fit_nuisance(
         nuisance = replace(nuisance, offsets=offsets if trial.clusters is None else None)
         outcomes = outcomes + left_out
     return nuisance, Scores(trial, outcomes, weighted.propensities, observation_weights, coupling, span)
+
+
+def _outcome_models(trial: Trial, folds: Labels, seed: int, workers: Workers) -> list[CrossFit]:
+    if trial.confounders:
+        # Shrinking both this model and the propensity leaves some confounding in (Newey and Robins, 2018).
+        return fit_outcomes(trial, trial.covariates, folds, seed, workers, undersmooth=True)
+    if not trial.covariates:
+        return []
+    first = replace(trial, weights=trial.weights * (np.arange(len(trial)) < _MOST_ROWS_TO_ADJUST_BY))
+    return fit_outcomes(first, trial.covariates, folds, seed, workers)
 
 
 def arm_means(trial: Trial, masses: Numbers) -> Numbers:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri, stdtrit
+from scipy.special import gammainccinv, gammaincinv, ndtri, stdtrit
 
 from unitselect.design.trial import Labels, Numbers
 from unitselect.results.estimate import Estimate
@@ -105,8 +105,8 @@ class Sums:
         typical = self.reach[:2] * per_mass * _inverse(self.reach[2])
         extremes = np.outer(self.residuals, [typical[0].max(), -typical[1].max()])
         error = (1 - confidence) / 2
-        below = _margin(variance, -third, max(-extremes.min(), 0), 1 - error * error_share, freedom)
-        above = _margin(variance, third, max(extremes.max(), 0), 1 - error, freedom)
+        below = _margin(variance, -third, max(-extremes.min(), 0), error * error_share, freedom)
+        above = _margin(variance, third, max(extremes.max(), 0), error, freedom)
         return Estimate(gain, gain - below, gain + above)
 
 
@@ -125,19 +125,19 @@ def _degrees_of_freedom(arms: Labels, exposures: Numbers, influences: Numbers) -
     return float(min(found, default=len(arms)))
 
 
-def _margin(variance: float, third: float, extreme: float, level: float, freedom: float) -> float:
-    """A quantile of a sum of influences with exponential weights, by a gamma law with the same three moments."""
+def _margin(variance: float, third: float, extreme: float, tail: float, freedom: float) -> float:
+    """The upper quantile of a sum of influences with exponential weights, by a gamma law with the same three moments."""
     spread = math.sqrt(variance + extreme**2)
     if not spread:
         return 0.0
     skew = 2 * (third + extreme**3) / spread**3
     if abs(skew) < _NO_SKEW:
-        quantile = ndtri(level)
+        quantile = -ndtri(tail)
     else:
         shape = 4 / skew**2
-        quantile = (gammaincinv(shape, level if skew > 0 else 1 - level) - shape) * skew / 2
-    normal = ndtri(level) * math.sqrt(variance)
-    student = stdtrit(freedom, level) * math.sqrt(variance)
+        quantile = ((gammainccinv if skew > 0 else gammaincinv)(shape, tail) - shape) * skew / 2
+    normal = -ndtri(tail) * math.sqrt(variance)
+    student = -stdtrit(freedom, tail) * math.sqrt(variance)
     # The skew of a few influences is itself unsure, so it may widen the interval but never narrow it.
     return float(max(student, extreme + quantile * spread + student - normal))
 
