@@ -11,7 +11,7 @@ from unitselect.trials.hurdle import hurdle
 from unitselect.trials.learning.boosting import Growth
 from unitselect.trials.learning.crossfit import Workers
 from unitselect.trials.learning.learner import Learnt, predicted_gains
-from unitselect.trials.learning.quick import QuickLearner
+from unitselect.trials.learning.quick import FOREST, QuickLearner
 from unitselect.trials.options import TargetOptions
 from unitselect.trials.scoring.comparisons import NOTHING
 from unitselect.trials.scoring.scores import Scores
@@ -20,7 +20,6 @@ from unitselect.trials.spending import costs_of
 _SHUFFLES_OF_A_TREE = 8
 _MOST_SHUFFLED_COLUMNS = 12
 _MOST_ROWS_SHUFFLED = 30_000
-_HALVINGS = 2
 _MOST_PEOPLE_COMPARED = 10_000
 # Like a validated rule, these trees tell people apart only on clear evidence.
 _CLEAR_SPLITS = Growth(leaves=4, rate=0.3, least=8, most=8, columns=1, rows=1, leaf=0.02, least_gain=8)
@@ -86,28 +85,34 @@ def stability(quick: QuickLearner) -> float:
     """Of those whom either of two trials would treat, the share whom both would, and with the same arm.
 
     Two disjoint halves of the learning rows stand in for the trials. They share no noise, so the figure does not
-    mistake one trial's luck for agreement. Their agreement beyond chance, Cohen's kappa, is raised to that of whole
-    trials by the Spearman-Brown formula for split-half reliability.
+    mistake one trial's luck for agreement. The rows are halved once for a smooth learner, and once for a sparse one.
     """
     learnt = quick.learnt
     groups = learnt.learning.groups
     people = learnt.trial.on(slice(_MOST_PEOPLE_COMPARED))
-    actions = len(people.actions)
     rng = np.random.default_rng(quick.seed)
 
-    def arms(rows: RowNumbers) -> Labels:
-        gains, error = quick.gains(rows, people, _CLEAR_SPLITS)
+    def arms(rows: RowNumbers, growth: Growth) -> Labels:
+        gains, error = quick.gains(rows, people, growth)
         gains -= hurdle(people, gains, error)
         return with_cap(learnt.ensemble, people, gains, quick.options).choices(gains, costs_of(people))
 
-    # The share of the people with each action by one half, and each by the other.
-    joint = np.zeros((actions, actions))
-    for _ in range(_HALVINGS):
+    agreements = []
+    for growth in (FOREST, _CLEAR_SPLITS):
         halves = (rng.permutation(int(groups.max()) + 1) % 2)[groups]
-        first, second = (arms(np.flatnonzero(halves == half)) for half in (0, 1))
+        first, second = (arms(np.flatnonzero(halves == half), growth) for half in (0, 1))
+        joint = np.zeros((len(people.actions),) * 2)
         np.add.at(joint, (first, second), people.weights)
-    joint = (joint + joint.T) / (2 * joint.sum())
+        agreements.append(_agreement_of_wholes(joint))
+    return float(np.mean(agreements))
 
+
+def _agreement_of_wholes(joint: Numbers) -> float:
+    """From how many people get each action by one half, and each by the other.
+
+    The halves' agreement beyond chance, Cohen's kappa, is raised by the Spearman-Brown formula for split halves.
+    """
+    joint = (joint + joint.T) / (2 * joint.sum())
     shares = joint.sum(axis=0)
     chance = np.outer(shares, shares)
     if np.trace(joint) > np.trace(chance):
@@ -115,4 +120,4 @@ def stability(quick: QuickLearner) -> float:
         whole = 2 * kappa / (1 + kappa)
         joint = whole * np.diag(shares) + (1 - whole) * chance
     either = joint.sum() - joint[0, 0]
-    return float(np.trace(joint[1:, 1:]) / either) if either > 0 else 0.0
+    return min(float(np.trace(joint[1:, 1:]) / either), 1.0) if either > 0 else 0.0

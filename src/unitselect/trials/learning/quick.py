@@ -16,7 +16,7 @@ from unitselect.trials.options import TargetOptions
 from unitselect.trials.spending import costs_of, price_within
 
 _MOST_ROWS = 30_000
-_FOREST = Growth(leaves=4, least=10, most=10, columns=1, rows=0.6, leaf=0.03, least_gain=5, forest=True)
+FOREST = Growth(leaves=4, least=10, most=10, columns=1, rows=0.6, leaf=0.03, least_gain=5, forest=True)
 # In standard errors of the mean gain: how far a guess asks people to clear the hurdle, and how soft its edge is.
 _CAUTION = 1.0
 _SOFTNESS = 2.0
@@ -31,7 +31,7 @@ class QuickLearner:
     seed: int
     workers: Workers
 
-    def gains(self, rows: RowNumbers, people: Trial, growth: Growth = _FOREST) -> tuple[Numbers, float]:
+    def gains(self, rows: RowNumbers, people: Trial, growth: Growth = FOREST) -> tuple[Numbers, float]:
         """The people's gains as some of the learning `rows` predict them, and the standard error of the mean gain."""
         learnt = self.learnt
         rows = rows[learnt.learning.known[rows]][:_MOST_ROWS]
