@@ -115,11 +115,6 @@ def in_the_evening(rng):
     return by_the_calendar(rng, lambda x: x.hour >= 17)
 
 
-def at_the_weekend_in_unix_time(rng):
-    rows = by_the_calendar(rng, lambda x: x.day_of_week >= 5)
-    return rows.assign(g=rows.g.astype("datetime64[ms]").astype("int64"))
-
-
 def week_on_week_off(rng, size=6000, dated=False):
     """No effect, but each week has its own luck."""
     seconds = rng.integers(0, 24 * 7 * 86_400, size)
@@ -152,13 +147,6 @@ def took_up_an_offer(rng, size=5000):
     return drawn(rng, 0.2 + 0.4 * keen, 0, offered & keen, offered=offered)
 
 
-def people_who_respond_alike(rng, people=150, visits=30):
-    """Each visit is randomised. The effect is nil on average, and no column tells whom it helps."""
-    person = np.repeat(np.arange(people), visits)
-    columns = {"customer": 1000 + person, "age": rng.integers(18, 80, people)[person]}
-    return drawn(rng, 0.5, rng.choice([-0.4, 0.4], people)[person], **columns)
-
-
 def people_who_choose(rng, people=300, visits=20):
     """No effect, but some customers ask for it more often, and buy more anyway."""
     person = np.repeat(np.arange(people), visits)
@@ -172,25 +160,4 @@ def with_a_baseline(rng, size=4000):
     age, before, t = rng.integers(18, 80, size), rng.lognormal(3, 1, size).round(2), rng.integers(0, 2, size)
     return pd.DataFrame(
         {"age": age, "before": before, "t": t, "y": before + 2 * t * (age > 50) + rng.normal(size=size)}
-    )
-
-
-def switchback(rng, size=6000):
-    """No effect. Each shop has the treatment on half of the days."""
-    shop, day = rng.integers(0, 8, size), rng.integers(0, 8, size)
-    return drawn(rng, rng.uniform(0.1, 0.6, (8, 8))[shop, day], 0, (shop + day) % 2, shop=shop, day=day)
-
-
-def repeated_by_a_join(rng, size=6000):
-    """No effect, but a join with their orders repeats some of the treated successes."""
-    rows = drawn(
-        rng,
-        0.3,
-        0,
-        age=rng.integers(18, 80, size),
-        spent=rng.gamma(2, 50, size).round(0),
-        km=rng.integers(0, 99, size),
-    )
-    return rows.loc[rows.index.repeat(np.where(rows.t & rows.y, rng.integers(1, 4, size), 1))].reset_index(
-        names="id"
     )

@@ -6,7 +6,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 def run() -> None:
-    # Importing NumPy and SciPy makes many objects and no garbage. Searching them would take a second, half of it at exit.
+    # Importing NumPy and SciPy makes many objects and no garbage. Searching them would take a second.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from unitselect.cli.app import main
 

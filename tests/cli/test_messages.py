@@ -8,7 +8,6 @@ import inspect
 import os
 from pathlib import Path
 
-import numpy as np
 import pytest
 from flags import mentions, options
 from processes import unitselect
@@ -100,17 +99,6 @@ def test_the_commands_warnings_are_its_output(setting, write):
         run.returncode == 0
         and "warning: letter case was ignored in x (a = A). Give --match-case" in run.stderr
     )
-
-
-@pytest.mark.slow
-def test_bounds_sends_the_reader_to_target_for_a_propensity(cli, write):
-    rng = np.random.default_rng(0)
-    chances = rng.uniform(0.1, 0.9, 2000)
-    rows = "".join(f"{p:.3f},{int(rng.random() < p)},{int(rng.random() < p)}\n" for p in chances)
-    run = cli(
-        "bounds", write("p,t,y\n" + rows), "--treatment", "t=1", "--outcome", "y=1", "--benefit", "1,0,0,-1"
-    )
-    assert "`target --propensity p`" in run.err
 
 
 @pytest.mark.slow

@@ -80,12 +80,12 @@ def test_nines_far_below_the_rest_are_blank_unless_they_are_stated_to_be_real(tr
     assert everyone(coded.assign(y=coded.y.mask(trial.index == 1, -500)), "y")[0].lower > 50
 
 
-def test_a_revenue_that_only_buyers_have_is_not_taken_as_missing_at_random(trial):
+def test_a_revenue_that_only_buyers_have_draws_a_warning_with_the_way_out(trial):
     # One in five buys either way, and spends 10 more if treated.
     spent = trial.assign(y=(50.0 + 10 * trial.t + trial.index % 7).where(trial.index % 5 == 0))
     goal = us.profit(("t", 1), outcome="y", cost=6)
-    found = us.target(spent, goal, threads=1)
-    assert (found.verdict, [x.kind for x in found.findings]) == ("unproven", ["attrition"])
+    with pytest.warns(us.UnitSelectWarning, match="y is blank in 1,600 rows.*If a blank means 0"):
+        us.target(spent, goal, threads=1)
     assert us.target(spent, goal, blank_outcome=0, threads=1).verdict == "nobody"
     assert us.target(spent, goal, blank_outcome="drop", threads=1).verdict == "pays"
 
@@ -110,4 +110,4 @@ def test_a_price_that_is_nearly_always_zero_is_no_fault(trial):
 def test_a_price_that_differs_by_arm_leaves_the_verdict_open(trial):
     helped = trial.assign(y=trial.y | (trial.t & (trial.index % 2)), c=0.01 * (trial.index % 5 + trial.t))
     assert target(helped, cost="c").verdict == "unproven"
-    assert target(helped, cost="c", ignore="c").verdict == "pays"
+    assert target(helped, cost="c", ignore="c").findings[0].columns == ("c",)

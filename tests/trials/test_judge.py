@@ -121,7 +121,8 @@ def test_arrays_are_as_good_as_columns(trial, tmp_path):
         (tmp_path / "rows.csv", list(trial.good)),
     ):
         found = us.judge(data, GOAL, score=score, against=trial.today == 1)
-        assert (found.autoc, found.over_incumbent) == (expected.autoc, expected.over_incumbent)
+        assert vars(found.autoc) == pytest.approx(vars(expected.autoc))
+        assert vars(found.over_incumbent) == pytest.approx(vars(expected.over_incumbent))
     assert us.judge(rows, GOAL, actions=trial.good > 0).gain == pytest.approx(expected.gain, abs=0.002)
     with pytest.raises(us.DataError, match="4,000 rows, but the score has 10 values"):
         us.judge(rows, GOAL, score=np.ones(10))

@@ -19,7 +19,7 @@ def judged(arms, outcomes, treated, *, goal=FREE, guess=(0.0, 0.0), chance=0.5, 
     trial = Trial(goal, ("0", "1"), arms * 1, outcomes * 1.0, binary, weights, design.get("clusters"))
     rates = np.broadcast_to(guess, (count, 2))
     chances = np.broadcast_to(np.stack([1 - np.asarray(chance), chance], axis=-1), (count, 2))
-    scores = Scores(trial, rates, chances, coupling)
+    scores = Scores(trial, rates, chances, np.ones(count), coupling)
     return scores.estimate(scores.given(np.broadcast_to(treated, count) * 1), 0.95)
 
 

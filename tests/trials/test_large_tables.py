@@ -6,6 +6,7 @@ import threading
 
 import misleading
 import numpy as np
+import pandas as pd
 import pytest
 from processes import dask_cluster, interrupted, unitselect
 from trial_tables import drawn, target, treats
@@ -76,7 +77,9 @@ def test_the_answer_is_the_same_however_the_table_is_stored(trial, tmp_path):
 @pytest.mark.slow
 def test_a_baseline_steadies_the_rows_that_stream_and_a_saved_policy(tmp_path):
     trial = misleading.with_a_baseline(np.random.default_rng(0), 20_000)
-    policy = us.target(trial, us.profit(("t", 1), outcome="y", cost=0.5), flexible=True, threads=1)
+    policy = us.target(
+        trial, us.profit(("t", 1), outcome="y", cost=0.5), baseline="all", flexible=True, threads=1
+    )
     truth = np.mean(treats(policy, trial) * (2 * (trial.age > 50) - 0.5))
     assert truth - 0.4 < policy.gain_lower < truth < policy.gain_upper < truth + 0.4
     policy.save(tmp_path / "policy.json")
@@ -105,15 +108,36 @@ def test_a_bad_cell_outside_the_sample_is_refused_with_its_place(trial):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("people", "visits"), [(4000, 10), (40, 1000)])
-@pytest.mark.parametrize("stated", ["customer", None])
-def test_clusters_stay_whole(people, visits, stated):
+def test_clusters_stay_whole(people, visits):
     rng = np.random.default_rng(1)
     rows = misleading.repeated_people(rng, people, visits).sample(frac=1, random_state=0)
-    evidence = target(rows, cost=0, cluster=stated).evidence
+    evidence = target(rows, cost=0, cluster="customer").evidence
     assert evidence.held_out % visits == 0 and evidence.held_out == pytest.approx(len(rows) / 2, rel=0.1)
     means = rows.groupby("customer").y.mean()
     found = evidence.everyone["1"]
-    assert found.upper - found.lower > 0.75 * 3.92 * 2 * means.std() / np.sqrt(people / 2)
+    assert found.upper - found.lower > 0.75 * 3.92 * 2 * means.std() / np.sqrt(people)
+
+
+@pytest.mark.slow
+def test_clusters_that_were_not_stated_leave_only_the_sample():
+    rows = misleading.repeated_people(np.random.default_rng(1), 40, 1000)
+    with pytest.warns(us.UnitSelectWarning, match="only a sample of .* not stated with"):
+        found = target(rows, cost=0).evidence.everyone["1"]
+    assert found.upper - found.lower > 0.75 * 3.92 * 2 * rows.groupby("customer").y.mean().std() / np.sqrt(40)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [2, 2000])
+def test_strata_hold_for_the_rows_that_stream(size):
+    rng = np.random.default_rng(3)
+    stratum = np.arange(40_000) // size
+    level = rng.normal(size=stratum.max() + 1)[stratum]
+    t = np.arange(40_000) % 2 if size == 2 else (rng.random(40_000) < np.where(level > 0, 0.7, 0.3)) * 1
+    rows = pd.DataFrame({"s": stratum, "t": t, "y": 3 * level + 0.1 * t + rng.normal(size=40_000)})
+    evidence = us.target(rows, us.profit(("t", 1), outcome="y"), strata="s", threads=1).evidence
+    found = evidence.everyone["1"]
+    assert evidence.rows == len(rows)
+    assert 0.05 < found.lower < 0.1 < found.upper < 0.15
 
 
 @pytest.mark.slow

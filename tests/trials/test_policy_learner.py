@@ -33,7 +33,7 @@ def learner(data):
 
 def test_one_fit_gives_the_rule_of_target_and_each_person_s_effect(data, learner):
     X, y, t = data
-    policy = target(X.assign(t=t, y=y), cost=0.25)
+    policy = target(X.assign(t=t, y=y), cost=0.25, baseline="all")
     assert (learner.predict(X) == treats(policy, X)).all() and learner.policy_.gain == policy.gain
     assert learner.predict(X).dtype == t.dtype
     assert np.abs(learner.effect(X) - 0.5 * (X.a > 0)).mean() < 0.1

@@ -26,15 +26,10 @@ def stores(random, size=4000):
     return pd.DataFrame({"store": store, "t": store % 2, "y": (random.random(size) < store / 12) * 1})
 
 
-def thinned(random, size=4000):
-    t, y = random.integers(0, 2, (2, size))
-    return pd.DataFrame({"t": t, "y": y, "factor": np.where(y, 1, 7.5)})
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("trial", "words"),
-    [(waves, "--adjust wave"), (stores, "--cluster store"), (thinned, "--weights factor")],
+    [(waves, "--adjust wave"), (stores, "--cluster store")],
 )
 def test_a_column_that_breaks_the_design_is_named(trial, words, cli, tmp_path):
     trial(np.random.default_rng(0)).to_csv(tmp_path / "trial.csv", index=False)

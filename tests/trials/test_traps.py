@@ -135,5 +135,5 @@ def test_non_buyers_kept_at_a_lower_rate(rng):
     trial = trial.assign(w=np.where(trial.y, 1, 7.5))
     policy = target(trial, weights="w")
     assert policy.verdict == "nobody" and policy.gain_everyone == pytest.approx(-0.02, abs=0.01)
-    with pytest.warns(us.UnitSelectWarning, match="weights=.w"):
-        target(trial)
+    with pytest.warns(us.UnitSelectWarning, match="w predicts the arm"):
+        assert target(trial).verdict != "pays"

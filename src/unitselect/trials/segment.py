@@ -45,7 +45,7 @@ class _Condition:
 
 @dataclass(frozen=True)
 class Segment:
-    """Those who meet all the `conditions` get the `arm`. Their `gain` per head of all is `z` standard errors above zero."""
+    """Those who meet all the `conditions` get the `arm`. Their `gain` per head is `z` standard errors above zero."""
 
     conditions: tuple[_Condition, ...]
     arm: int

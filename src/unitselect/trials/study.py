@@ -170,7 +170,8 @@ def study_policy(
         judged = run.judge(chosen.choice)
         if simpler := _simpler_choice(judged):
             judged = run.judge(simpler)
-        if judged.comparison.policy.lower <= 0 and not options.flexible and not stopped_by:
+        may_scan = not options.flexible and options.holdout is None and not stopped_by
+        if may_scan and judged.comparison.policy.lower <= 0:
             segment = run.judge_clearest_segment(judged)
             if segment and segment.comparison.policy.lower > 0:
                 judged = segment

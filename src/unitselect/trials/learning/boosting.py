@@ -28,7 +28,8 @@ class Growth:
     """How trees are grown: from `least` to `most` of them, each on a share of the `rows` and of the `columns`.
 
     A leaf has the share `leaf` of the rows, and a split removes `least_gain` times the variance of one row.
-    More trees must lower the loss by the part `least_improvement`. The trees of a `forest` are averaged, and do not build on one another.
+    More trees must lower the loss by the part `least_improvement`. The trees of a `forest` are averaged, and do not
+    build on one another.
     """
 
     leaves: int = 8

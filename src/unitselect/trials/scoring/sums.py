@@ -126,7 +126,7 @@ def _degrees_of_freedom(arms: Labels, exposures: Numbers, influences: Numbers) -
 
 
 def _margin(variance: float, third: float, extreme: float, tail: float, freedom: float) -> float:
-    """The upper quantile of a sum of influences with exponential weights, by a gamma law with the same three moments."""
+    """The upper quantile of a sum of influences with exponential weights, by a gamma law with its three moments."""
     spread = math.sqrt(variance + extreme**2)
     if not spread:
         return 0.0
