@@ -13,7 +13,7 @@ import pandas as pd
 from trial_cases import DESIGNS, FRESH_DESIGNS, PUBLIC, case
 
 import unitselect as us
-from unitselect.trials.learning import stacking
+from unitselect.trials.learning import effects
 
 
 def gain(trial, seed):
@@ -27,13 +27,13 @@ def main():
     parser.add_argument("--splits", type=int, default=4)
     options = parser.parse_args()
     warnings.simplefilter("ignore", us.UnitSelectWarning)
-    every, lost = frozenset(stacking.LEARNERS), []
+    every, lost = frozenset(effects.LEARNERS), []
     for seed in range(20, 20 + options.splits):
         for name in (*PUBLIC, *DESIGNS, *FRESH_DESIGNS):
-            trial, stacking.LEARNERS = case(name, seed), every
+            trial, effects.LEARNERS = case(name, seed), every
             whole = gain(trial, seed)
             for learner in every:
-                stacking.LEARNERS = every - {learner}
+                effects.LEARNERS = every - {learner}
                 kind = "public" if name in PUBLIC else "made up" if name in DESIGNS else "fresh"
                 lost.append((learner, kind, seed, whole - gain(trial, seed)))
     table = pd.DataFrame(lost, columns=["without", "trials", "seed", "lost"])

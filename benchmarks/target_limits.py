@@ -2,9 +2,10 @@
 
     python benchmarks/target_limits.py [--draws 50] [--only noise,stores] [--flexible]
 
-The interval should miss in at most 5% of the draws, and a useless treatment should pay in at most 2.5%. Where the
-treatment is useless it is also free, so that a false "pays" is as likely as it can be. Every trial is as it is stated
-to be, so each finding is a false alarm.
+Only a policy that treats someone counts towards the coverage, since the gain of treating nobody is known. The interval
+should miss in at most 5% of those draws, and a useless treatment should pay in about 2.5% of all. Where the treatment
+is useless it is also free, so that a false "pays" is as likely as it can be. A finding is a false alarm, except in the
+kinds that are marked as flawed.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 import unitselect as us
 
@@ -126,9 +128,85 @@ def revenue(rng):
     return rows.assign(y=rows.y * rng.lognormal(-0.5, 1, len(rows))), step, 0.03, {}
 
 
-USELESS = (noise, small_control, heavy_tails, stores, waves, weights, skewed, idle_but_confounded)
-USEFUL = (faint, flat, small, rare, revenue, schools, confounded, logged)
-HEADINGS = ("draws", "treats", "pays", "falsely", "too high", "too low", "findings")
+def _observed_by_covariate(rng, effect):
+    rows = people(rng, 4000)
+    rows = drawn(rng, rows, 0.3 + 0.2 * np.tanh(rows.x), effect(rows))
+    return rows.assign(y=rows.y.mask(rng.random(4000) < np.where(rows.x > 0, 0.1, 0.6)))
+
+
+def idle_with_blanks(rng):
+    return _observed_by_covariate(rng, none), none, 0, {}
+
+
+def blanks(rng):
+    return _observed_by_covariate(rng, step), step, 0.01, {}
+
+
+def crossed_dropout(rng):
+    rows = people(rng, 4000)
+    rows = drawn(rng, rows, expit(1.2 * rows.x - 0.8), 0)
+    blank = rng.random(4000) < 0.6 * expit(2 * rows.x * (1 - 2 * rows.t))
+    return rows.assign(y=rows.y.mask(blank)), none, 0, {"baseline": "all"}
+
+
+def _matched(rng, effect):
+    rows = people(rng, 2000)
+    pair = np.repeat(np.arange(1000), 2)
+    arms = (np.arange(2000) + rng.integers(0, 2, 1000)[pair]) % 2
+    outcomes = rng.normal(size=1000)[pair] + rng.normal(0, 0.5, 2000) + arms * effect(rows)
+    return rows.assign(pair=pair, t=arms, y=outcomes)
+
+
+def idle_pairs(rng):
+    return _matched(rng, none), none, 0, {"strata": "pair"}
+
+
+def pairs(rng):
+    return _matched(rng, step), step, 0, {"strata": "pair"}
+
+
+def idle_with_a_baseline(rng):
+    rows = people(rng, 2000)
+    return drawn(rng, rows, expit(2 * rows.x), 0), none, 0, {"baseline": "all"}
+
+
+def baseline(rng):
+    rows = people(rng, 2000)
+    return drawn(rng, rows, 0.05 + 0.8 * expit(2 * rows.x), step(rows)), step, 0.01, {"baseline": "all"}
+
+
+def niche(rng):
+    def effect(rows):
+        return 0.3 * (rows.x > 1.645)
+
+    rows = people(rng, 6000)
+    return drawn(rng, rows, 0.3, effect(rows)), effect, 0.02, {}
+
+
+def second_outcome(rng):
+    rows = people(rng, 2000)
+    arms = rng.integers(0, 2, 2000)
+    ability = rng.normal(size=2000) + 0.08 * arms
+    rows = rows.assign(later=ability + rng.normal(0, 0.4, 2000), t=arms, y=ability + rng.normal(0, 0.4, 2000))
+    return rows, lambda rows: none(rows) + 0.08, 0, {"units": ["x", "g"]}
+
+
+def unstated_confounder(rng):
+    rows = people(rng, 4000)
+    keen = rows.g == "a"
+    return drawn(rng, rows, 0.1 + 0.5 * keen, 0, 0.45 + 0.15 * keen), none, 0, {}
+
+
+USELESS = (
+    *(noise, small_control, heavy_tails, stores, waves, weights, skewed, idle_but_confounded),
+    *(idle_with_blanks, idle_pairs, idle_with_a_baseline, crossed_dropout, unstated_confounder),
+)
+USEFUL = (
+    *(faint, flat, small, rare, revenue, schools, confounded, logged),
+    *(blanks, pairs, baseline, niche, second_outcome),
+)
+FLAWED = (crossed_dropout, unstated_confounder)
+HEADINGS = ("draws", "treats", "pays", "falsely", "too high", "too low", "alarms")
 
 
 def run(make, seed, flexible, everyone):
@@ -140,7 +218,14 @@ def run(make, seed, flexible, everyone):
         policy.verdict == "pays",
         (policy.gain_lower > truth + 1e-12, policy.gain_upper < truth - 1e-12),
     )
-    return 1, policy.share > 0, pays, pays and truth < 1e-12, *misses, bool(policy.findings)
+    return (
+        1,
+        policy.share > 0,
+        pays,
+        pays and truth < 1e-12,
+        *misses,
+        bool(policy.findings) and make not in FLAWED,
+    )
 
 
 def main():
@@ -154,7 +239,7 @@ def main():
     everyone = everyone.assign(income=np.exp(1.5 * everyone.x))
 
     def show(name, cells):
-        print(f"{name:20}" + "".join(f"{cell:>10}" for cell in cells), flush=True)
+        print(f"{name:22}" + "".join(f"{cell:>10}" for cell in cells), flush=True)
 
     show("trial", HEADINGS)
     for title, kinds in (("all with no gain", USELESS), ("all with a gain", USEFUL)):
@@ -166,6 +251,12 @@ def main():
             show(make.__name__, counts)
             total += counts
         show(title, total)
+        counted = dict(zip(HEADINGS, total, strict=True))
+        if treats := counted["treats"]:
+            covered = treats - counted["too high"] - counted["too low"]
+            print(
+                f"covered in {covered} of the {treats} policies that treat someone: {covered / treats:.1%}\n"
+            )
     print(f"{time.process_time() - started:.0f} s of CPU time")
 
 

@@ -1,42 +1,60 @@
-"""What `target` earns beside EconML's DRPolicyTree and CausalForestDML, and boosted S- and T-learners.
+"""What `target` earns beside grf, EconML's DRPolicyTree and CausalForestDML, and boosted S- and T-learners.
 
-    python benchmarks/targeting.py --peers PYTHON [--splits 3] [--only starbucks,step] [--cache FOLDER]
+    python benchmarks/targeting.py --peers PYTHON --grf RSCRIPT [--splits 3] [--only starbucks,step] [--cache FOLDER]
 
-PYTHON is one that has EconML, which pins its own versions. The peers' choices are kept in the cache, so it is needed
-only once. All learn from the same rows. A public trial is halved, and the other half gives the gain by doubly
+PYTHON is one that has EconML, which pins its own versions, and RSCRIPT one that has grf. The peers' choices are kept in
+the cache, so those are needed only once.
+
+All learn from the same rows. A public trial is halved, and the other half gives the gain by doubly
 robust scores. A made-up trial gives the regret: the best possible gain, less the true gain. Both are for 1,000
 people. Standard errors are over splits; a public trial's splits share their rows, so its own noise comes on top.
 """
 
 import argparse
+import itertools
 import subprocess
+import sys
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from targeting_grf import grf_choices
 from trial_cases import DESIGNS, PUBLIC, case
 
 import unitselect as us
 
 HERE = Path(__file__).parent
-# The settings of `target` were chosen on the seeds before this one.
-FIRST_SEED = 3
-TREES = ["DRPolicyTree 2", "DRPolicyTree 3"]
-OTHERS = ["CausalForestDML", "S-learner", "T-learner"]
+# The settings of `target` were chosen on seeds before this one.
+FIRST_SEED = 200
+TREES = ["grf, tree", "DRPolicyTree 2", "DRPolicyTree 3"]
+OTHERS = ["grf, forest", "CausalForestDML", "S-learner", "T-learner"]
 
 
 def earned(name, seed, cache):
     """Each contestant's gain or regret, and each one's gain from every test row."""
     trial = case(name, seed)
     goal = us.profit(("t", 1), outcome="y", worth=trial.worth, cost=trial.cost)
-    treats = dict(np.load(cache / f"{name}-{seed}.npz"))
+    treats = {**np.load(cache / f"{name}-{seed}.npz"), **np.load(cache / f"{name}-{seed}-grf.npz")}
     for label, flexible in (("rule", False), ("flexible", True)):
         policy = us.target(trial.train, goal, flexible=flexible, seed=seed, threads=1)
         treats[label] = policy.apply(trial.test)["action"].to_numpy() == "1"
     gains = pd.DataFrame({label: 1000 * chosen * trial.gains for label, chosen in treats.items()})
     return gains.mean() if name in PUBLIC else 1000 * np.maximum(trial.gains, 0).mean() - gains.mean(), gains
+
+
+def run_peers(names, seeds, options):
+    """On the trials that the cache lacks."""
+    for seed, name in itertools.product(seeds, names):
+        econml, grf = (options.cache / f"{name}-{seed}{ending}.npz" for ending in ("", "-grf"))
+        if not (options.peers or econml.exists()) or not (options.grf or grf.exists()):
+            sys.exit("the peers have not been run on these trials: give --peers and --grf")
+        if not econml.exists():
+            line = [options.peers, HERE / "targeting_peers.py", options.cache, f"{name}:{seed}"]
+            subprocess.run(line, check=True)
+        if not grf.exists():
+            np.savez(grf, **grf_choices(case(name, seed), options.grf))
 
 
 def with_errors(values):
@@ -63,6 +81,7 @@ def show(title, results, rows, best):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers")
+    parser.add_argument("--grf")
     parser.add_argument("--splits", type=int, default=3)
     parser.add_argument("--only", default=",".join([*PUBLIC, *DESIGNS]))
     parser.add_argument("--cache", type=Path, default=HERE / "results" / "targeting")
@@ -73,10 +92,7 @@ def main():
         time.process_time(),
     )
     options.cache.mkdir(parents=True, exist_ok=True)
-    if absent := [f"{x}:{s}" for x in names for s in seeds if not (options.cache / f"{x}-{s}.npz").exists()]:
-        if not options.peers:
-            parser.error("the peers have not been run on these trials: give --peers")
-        subprocess.run([options.peers, HERE / "targeting_peers.py", options.cache, *absent], check=True)
+    run_peers(names, seeds, options)
     warnings.simplefilter("ignore", us.UnitSelectWarning)
     for kind, title, best in ((PUBLIC, "Held-out gain", max), (DESIGNS, "Regret", min)):
         runs = {name: [earned(name, seed, options.cache) for seed in seeds] for name in names if name in kind}
