@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from trial_tables import drawn, target
 
 import unitselect as us
 from unitselect import report
@@ -145,6 +146,16 @@ def test_only_results_have_reports(tmp_path):
 
 MEASURE = """<body><pre></pre><script>
 const box = element => element.getBoundingClientRect();
+const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+function brokenWords(page) {
+  const texts = [...page.querySelectorAll(".tree .box")].map(x => x.firstChild);
+  return texts.flatMap(text => [...text.data.matchAll(/\\w+/g)].filter(word => {
+    const range = page.createRange();
+    range.setStart(text, word.index);
+    range.setEnd(text, word.index + word[0].length);
+    return word[0].length < 30 && range.getClientRects().length > 1;
+  }).map(word => word[0]));
+}
 const sticksOut = (inner, outer) => inner.left < outer.left - 1 || inner.right > outer.right + 1;
 function measure(frame) {
   const page = frame.contentDocument, labels = [...page.querySelectorAll("#gain text, .bar text")];
@@ -152,6 +163,8 @@ function measure(frame) {
   return {
     spill: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     clipped: labels.filter(x => sticksOut(box(x), box(x.ownerSVGElement))).map(x => x.textContent),
+    overlapping: labels.filter(a => labels.some(b => a !== b && overlap(box(a), box(b)))).map(x => x.textContent),
+    broken: brokenWords(page),
     narrowest: Math.min(...parts.map(x => box(x).width)),
     smallest: Math.min(...labels.map(x => box(x).height)),
     fetched: frame.contentWindow.performance.getEntriesByType("resource").length,
@@ -163,12 +176,26 @@ onload = () => {
 </script>"""
 
 
+def deep_tree(names):
+    """Eight leaves, with gains so small that their figures are long."""
+    rng = np.random.default_rng(0)
+    columns = {name: rng.integers(0, 2, 4000) for name in names}
+    trial = drawn(rng, 0.3, np.where(sum(columns.values()) % 2, 0.6, -0.2), **columns)
+    policy = target(trial, worth=3.5e-4, cost=1e-5, depth=3)
+    assert len(policy.to_dict()["leaves"]) == 8
+    return policy
+
+
 @pytest.mark.slow
 def test_the_page_fits_a_desktop_and_a_phone(results, tmp_path):
     browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if browser is None:
         pytest.skip("Chromium is not installed")
-    cases = [(kind, width) for kind in KINDS for width in (1280, 1060, 768, 360)]
+    results = results | {
+        "short names": deep_tree(["age", "plan", "region"]),
+        "long names": deep_tree(["months_since_purchase", "average_basket_value", "support_tickets"]),
+    }
+    cases = [(kind, width) for kind in results for width in (1280, 1060, 768, 360)]
     frames = "".join(
         f'<iframe width="{width}" height="800" srcdoc="{html.escape(page_of(results[kind], tmp_path))}"></iframe>'
         for kind, width in cases
@@ -186,4 +213,5 @@ def test_the_page_fits_a_desktop_and_a_phone(results, tmp_path):
     measures = json.loads(re.search(rb"<pre>(.*?)</pre>", shown.stdout)[1])
     for case, found in zip(cases, measures, strict=True):
         assert (found["spill"], found["clipped"], found["fetched"]) == (0, [], 0), case
+        assert (found["overlapping"], found["broken"]) == ([], []), case
         assert found["narrowest"] > 100 and found["smallest"] >= 11, case

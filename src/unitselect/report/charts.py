@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from unitselect.results.phrases import figure
 
 _MOST_CURVE_POINTS = 400
+_CHARACTERS_ON_A_SCALE = 25
 Point = tuple[float, float]
 
 
@@ -44,6 +45,14 @@ class Axis:
         )
         return [(number, figure(number)) for number in numbers]
 
+    @property
+    def spaced_ticks(self) -> list[tuple[float, str]]:
+        """Every nth tick from zero, so that the labels do not overlap side by side."""
+        ticks = self.ticks
+        longest = max(len(label) for _, label in ticks)
+        stride = math.ceil((len(ticks) - 1) * (longest + 1) / max(_CHARACTERS_ON_A_SCALE - longest, 1))
+        return [(number, label) for number, label in ticks if round(number / self.step) % stride == 0]
+
 
 @dataclass(frozen=True)
 class Row:
@@ -73,9 +82,11 @@ class SegmentChart:
 
     @property
     def axis(self) -> Axis:
-        return Axis.spanning(
-            (end for row in self.rows for end in row.limits or row.span), self.margin, 100 - self.margin
-        )
+        axis = Axis.spanning((end for row in self.rows for end in row.limits or row.span), 0, 100)
+        # Half of the label at each end lies beyond its tick.
+        longest = max(len(label) for _, label in axis.ticks)
+        margin = min(max(self.margin, 50 * longest / _CHARACTERS_ON_A_SCALE), 30)
+        return replace(axis, start=margin, end=100 - margin)
 
     @property
     def has_mix(self) -> bool:

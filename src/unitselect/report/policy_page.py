@@ -1,5 +1,6 @@
 """What the page says of a Policy, from a model or from a trial."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -26,6 +27,10 @@ from unitselect.results.policy import Policy, grouped_rules, response_mixes
 from unitselect.results.rule_tree import Fork, Rule, Tree, height, leaves
 
 _MOST_LEAVES_SIDE_BY_SIDE = 8
+# In characters: the width of the narrowest page that draws a tree from the top down, and of a box and its margins.
+_PAGE_WIDTH = 115
+_BOX_WIDTH = 30
+_BOX_MARGINS = 4
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,14 @@ class _Branch:
     action: str = ""
     treats: bool = False
     value: str = ""
+
+    @property
+    def least_width(self) -> float:
+        """In characters, if it is drawn from the top down with no word broken. That is infinite if a word fits no box."""
+        longest = max(map(len, f"{self.label} {self.share}, {self.value} {self.action}".split()))
+        if longest > _BOX_WIDTH:
+            return math.inf
+        return max(longest + _BOX_MARGINS, sum(x.least_width for x in self.branches))
 
 
 def policy_page(policy: Policy) -> Page:
@@ -178,7 +191,7 @@ def _leaf_chart(policy: Policy, evidence: Evidence, sure: str) -> SegmentChart:
         f"{sure} CI",
         "Share",
         "Action",
-        f"Held out: {' / '.join(x or '(blank)' for x in policy.actions)}",
+        f"{'Rows' if evidence.pooled else 'Held out'}: {' / '.join(x or '(blank)' for x in policy.actions)}",
     )
     return SegmentChart("The evidence for each leaf", caption, "Leaf", "Value if treated", headings, rows)
 
@@ -244,14 +257,8 @@ def _drawn(policy: Policy) -> list[Section]:
             sides.append(branch(side, describe({name: states}, policy.traits), {**open_states, name: states}))
         return _Branch(label, share, sides)
 
-    wide = len(leaves(policy.tree)) <= _MOST_LEAVES_SIDE_BY_SIDE and height(policy.tree) <= 4
+    root = branch(policy.tree, "Everyone", {})
+    is_small = len(leaves(policy.tree)) <= _MOST_LEAVES_SIDE_BY_SIDE and height(policy.tree) <= 4
+    wide = is_small and root.least_width <= _PAGE_WIDTH
     caption = "Follow the branches that fit a person. A value is the gain from treating one of them."
-    return [
-        Section(
-            "The rule",
-            caption,
-            "tree.html",
-            {"root": branch(policy.tree, "Everyone", {}), "wide": wide},
-            True,
-        )
-    ]
+    return [Section("The rule", caption, "tree.html", {"root": root, "wide": wide}, True)]

@@ -1,8 +1,10 @@
 """Why a policy gains, and how far another trial would change whom it treats."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from unitselect.design.trial import Labels, Numbers, RowNumbers, Trial
 from unitselect.results.estimate import Estimate
@@ -21,6 +23,7 @@ _SHUFFLES_OF_A_TREE = 8
 _MOST_SHUFFLED_COLUMNS = 12
 _MOST_ROWS_SHUFFLED = 30_000
 _MOST_PEOPLE_COMPARED = 10_000
+_NORMAL_QUANTILES = ndtri([0.125, 0.375, 0.625, 0.875])
 # Like a validated rule, these trees tell people apart only on clear evidence.
 _CLEAR_SPLITS = Growth(leaves=4, rate=0.3, least=8, most=8, columns=1, rows=1, leaf=0.02, least_gain=8)
 
@@ -92,17 +95,22 @@ def stability(quick: QuickLearner) -> float:
     people = learnt.trial.on(slice(_MOST_PEOPLE_COMPARED))
     rng = np.random.default_rng(quick.seed)
 
-    def arms(rows: RowNumbers, growth: Growth) -> Labels:
-        gains, error = quick.gains(rows, people, growth)
-        gains -= hurdle(people, gains, error)
-        return with_cap(learnt.ensemble, people, gains, quick.options).choices(gains, costs_of(people))
+    def arms(gains: Numbers, error: float) -> Labels:
+        net = gains - hurdle(people, gains, error)
+        return with_cap(learnt.ensemble, people, net, quick.options).choices(net, costs_of(people))
 
     agreements = []
     for growth in (FOREST, _CLEAR_SPLITS):
         halves = (rng.permutation(int(groups.max()) + 1) % 2)[groups]
-        first, second = (arms(np.flatnonzero(halves == half), growth) for half in (0, 1))
+        (first, error), (second, _) = (
+            quick.gains(np.flatnonzero(halves == x), people, growth) for x in (0, 1)
+        )
+        # How far the halves' mean gains lie from the whole's is the luck of one halving, so it is averaged over.
+        realised = np.average(first - second, axis=0, weights=people.weights) / 2
         joint = np.zeros((len(people.actions),) * 2)
-        np.add.at(joint, (first, second), people.weights)
+        for quantile in _NORMAL_QUANTILES:
+            shift = quantile * error / math.sqrt(2) - realised
+            np.add.at(joint, (arms(first + shift, error), arms(second - shift, error)), people.weights)
         agreements.append(_agreement_of_wholes(joint))
     return float(np.mean(agreements))
 

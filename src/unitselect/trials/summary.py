@@ -83,10 +83,12 @@ def assumptions_of(prepared: Prepared, coupling: str | None, reads: Sequence[str
         if lacking.any():
             yield f"The rows with no {name} were dropped, as missing at random."
     if not trial.known.all() and not study.open_blanks:
-        given = ["the arm", *in_name_order(study.roles.auxiliaries)]
+        given = ["the arm"]
         if covariates or design.strata:
             given.append("the columns adjusted for")
-        yield f"A blank {trial.outcome} is weighted for as missing at random, given {listing(given, _MOST_NAMED)}."
+        if study.roles.auxiliaries:
+            given.append(listing(in_name_order(study.roles.auxiliaries), _MOST_NAMED))
+        yield f"A blank {trial.outcome} is weighted for as missing at random, given {' and '.join(given)}."
     elif design.blank_outcome not in (None, "drop"):
         yield f"A blank {trial.outcome} means {design.blank_outcome}."
     if prepared.share_trimmed:
