@@ -82,6 +82,16 @@ def test_a_file_of_version_2_with_all_its_evidence_opens_whole(tmp_path):
     assert stored["ensemble"]["price"] > 0 and stored["evidence"].items() <= again["evidence"].items()
 
 
+def test_a_file_of_version_3_opens_whole(tmp_path):
+    policy = us.Policy.load(path := RELEASED.parent / "worth3.json")
+    assert dict(policy.objective.worth) == {"0": 100, "1": 80}
+    assert (policy.verdict, policy.to_dict()["adjusted_for"]) == ("pays", ["g", "site"])
+    assert list(policy.apply({"g": ["a", "b"]}).action) == ["1", "0"]
+    policy.save(tmp_path / "again.json")
+    stored, again = (json.loads(x.read_text()) for x in (path, tmp_path / "again.json"))
+    assert stored["version"] == 3 and stored["evidence"].items() <= again["evidence"].items()
+
+
 @pytest.mark.parametrize("kind", ["tree", "flexible"])
 def test_a_learner_that_release_0_3_0_pickled_still_predicts(kind):
     folder = RELEASED.parent / "release-0.3.0"

@@ -167,6 +167,12 @@ def test_dropout_that_runs_opposite_ways_in_the_arms_does_not_pay(rng, stated):
     assert target(trial, cost=0.01, **stated).verdict != "pays"
 
 
+def test_a_table_whose_outcomes_are_all_blank_is_refused(rng):
+    trial = drawn(rng, 0.3, 0, price=rng.integers(5, 9, 500), **people(rng, 500)).assign(y=np.nan)
+    with pytest.raises(us.DataError, match="no usable rows"):
+        us.target(trial, us.profit(("t", 1), outcome="y", worth="price"))
+
+
 def test_no_named_confounder_is_screened_out(rng):
     columns = rng.normal(size=(2000, 220))
     health = columns.mean(axis=1) * np.sqrt(220)

@@ -50,8 +50,9 @@ class Weighted:
 
 def weigh(study: Study, seed: int, workers: Workers) -> Weighted:
     """Rows are set aside if their stratum lacks an arm, or if they are trimmed."""
-    study = with_columns(in_canonical_order(_with_whole_strata(study), seed))
+    study = _with_whole_strata(study)
     check_variety(study.trial)
+    study = with_columns(in_canonical_order(study, seed))
     trial = with_small_strata_as_clusters(study.trial)
     check_size(trial)
     folds = folds_of(trial, seed)
