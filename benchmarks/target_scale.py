@@ -1,9 +1,10 @@
 """The CPU time and memory of `target`, `judge` and `apply`, beside an earlier release and EconML's DRPolicyTree.
 
-    python benchmarks/target_scale.py [--peers PYTHON] [--release FOLDER] [--rows 20000,200000] [--large 20000000]
+    python benchmarks/target_scale.py [--peers PYTHON] [--release PYTHON] [--rows 20000,200000] [--large 20000000]
 
-PYTHON is one that has EconML, and FOLDER holds another release's package. The times on `--rows` are of the call alone,
-on one thread. The `--large` table is a folder of Parquet files, and is timed as a command.
+The first PYTHON is one that has EconML, and the second one that has another release. On `--rows`, the call alone is timed
+on one thread beside EconML's, and the whole command on a CSV beside the release's. The `--large` table is a folder of
+Parquet files, and is timed as a command.
 """
 
 import argparse
@@ -16,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import parquet
+from pyarrow import csv, parquet
 
 ROWS_IN_A_FILE = 500_000
 GOAL = ["--treatment", "t=1", "--outcome", "y=1", "--worth", "1", "--cost", "0.02"]
@@ -62,9 +63,9 @@ def write_trial(folder, count):
     return folder
 
 
-def cpu_time(name, trial, python=sys.executable, release=None):
+def cpu_time(name, trial, python=sys.executable):
     setup, call = CALLS[name]
-    paths = [release or os.environ.get("PYTHONPATH"), Path(__file__).parent]
+    paths = [os.environ.get("PYTHONPATH"), Path(__file__).parent]
     env = {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, filter(None, paths)))}
     line = [python, "-c", TIMED.format(setup=setup, call=call), trial]
     return float(subprocess.run(line, env=env, stdout=subprocess.PIPE, check=True).stdout)
@@ -83,6 +84,28 @@ def measure(title, *arguments):
     )
 
 
+def command_time(python, *arguments):
+    line = [python, "-m", "unitselect", *map(str, arguments)]
+    env = None if python == sys.executable else {**os.environ, "PYTHONPATH": ""}
+    process = subprocess.Popen(line, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(line)}")
+    return usage.ru_utime + usage.ru_stime
+
+
+def compare_commands(trial, release):
+    """The runs take turns, so that a change in the machine's speed falls on all alike."""
+    csv.write_csv(parquet.read_table(trial), path := trial.with_suffix(".csv"))
+    runs = [(release, []), (sys.executable, []), (sys.executable, ["--baseline", "all"])]
+    times = [
+        [command_time(python, "target", path, *GOAL, *stated) for python, stated in runs] for _ in range(5)
+    ]
+    other, plain, adjusted = np.median(times, axis=0)
+    print(f"  the command: {plain:.1f} s of CPU, {plain / other:.2f} times the other release's {other:.1f}")
+    print(f"  with --baseline all: {adjusted:.1f} s, {adjusted / other:.2f} times", flush=True)
+
+
 def counts(text):
     return [int(x) for x in text.split(",") if x]
 
@@ -99,12 +122,12 @@ def main():
         for count in options.rows:
             trial = write_trial(Path(scratch, f"timed{count}"), count)
             ours, rivals = cpu_time("target", trial), {}
-            if options.release:
-                rivals["the other release"] = cpu_time("target", trial, release=options.release)
             if options.peers:
                 rivals["DRPolicyTree"] = cpu_time("DRPolicyTree", trial, options.peers)
             ratios = "".join(f", {ours / x:.2f} times {name}'s {x:.1f}" for name, x in rivals.items())
             print(f"target on {count:,} rows: {ours:.1f} s of CPU{ratios}", flush=True)
+            if options.release:
+                compare_commands(trial, options.release)
         for count in options.judged:
             trial = write_trial(Path(scratch, f"judged{count}"), count)
             ours, models = cpu_time("judge", trial), cpu_time("outcome models", trial)

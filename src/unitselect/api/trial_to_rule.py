@@ -70,12 +70,12 @@ def target(
     `budget` caps the share that is treated, or `spend` the mean cost per head. `against` is what is done today: a
     column or an array of actions, or a policy.
 
-    `adjust` names the confounders, or is "all", and `propensity` gives known chances of treatment. Those with a chance
-    under `trim` of some arm are set aside. `cluster` is a column of groups that are not independent, `weights` one of
-    sampling weights, and `count` one with the number of people in each row. `blank_outcome` is "drop", or what a blank
-    means. Nearly all the rows judge the policy, or else only the share `holdout`. With a `scheduler`, Dask workers read
-    and score their own partitions. `output` is a .json file for the policy or a table for its rules, and `report` an
-    HTML page to write.
+    `adjust` names the confounders, or is "all", and `propensity` gives known probabilities of treatment. Those whose
+    propensity for some arm is under `trim` are set aside. `cluster` is a column of groups that are not independent,
+    `weights` one of sampling weights, and `count` one with the number of people in each row. `blank_outcome` is "drop",
+    or what a blank means. Nearly all the rows judge the policy, or else only the share `holdout`. With a `scheduler`,
+    Dask workers read and score their own partitions. `output` is a .json file for the policy or a table for its rules,
+    and `report` an HTML page to write.
     """
     from unitselect.trials.options import TargetOptions
     from unitselect.trials.study import study_policy
