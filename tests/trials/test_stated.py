@@ -241,6 +241,14 @@ def test_no_figure_turns_on_the_names_of_the_columns_or_the_order_of_the_rows(rn
     assert (first.share, first.evidence.stability) == pytest.approx((second.share, second.evidence.stability))
 
 
+def test_an_effect_that_two_columns_make_only_together_is_learnt(rng):
+    columns = {f"x{i}": rng.normal(size=8000).round(2) for i in range(12)}
+    g = rng.choice(list("abcdef"), 8000)
+    effects = 0.12 * np.sign(columns["x3"]) * np.where(np.isin(g, list("ace")), 1, -1)
+    trial = drawn(rng, 0.4, effects, g=g, **columns)
+    assert np.mean(treats(target(trial, cost=0, flexible=True), trial) == (effects > 0)) > 0.7
+
+
 def test_hundreds_of_labels_with_a_few_rows_each_are_learnt(rng):
     label = np.repeat(np.arange(400), 20)
     effects = rng.normal(size=400)[label]

@@ -46,7 +46,7 @@ class _Branch:
 
     @property
     def least_width(self) -> float:
-        """In characters, if it is drawn from the top down with no word broken. That is infinite if a word fits no box."""
+        """In characters, if it is drawn from the top down with no word broken. It is infinite if a word fits no box."""
         longest = max(map(len, f"{self.label} {self.share}, {self.value} {self.action}".split()))
         if longest > _BOX_WIDTH:
             return math.inf

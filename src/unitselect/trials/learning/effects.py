@@ -15,6 +15,7 @@ from unitselect.design.trial import Labels, Numbers, Trial
 from unitselect.results.acting.ensemble import Ensemble, Predictor
 from unitselect.trials.learning.boosting import Growth, boosted
 from unitselect.trials.learning.crossfit import CrossFit, Task, Workers
+from unitselect.trials.learning.interactions import interacting_pairs
 from unitselect.trials.learning.linear import lasso
 
 LEARNERS = frozenset({"outcome model", "lasso", "two columns", "clear splits"})
@@ -140,7 +141,9 @@ def _effect_learners(task: Task, workers: Workers) -> list[list[Predictor]]:
     # An effect mostly depends on a few columns, and the others only add noise.
     rankings = [task.telling] * len(task.fold_numbers)
     if len(task.telling) > 2:
-        rankings = boosted(task, workers, _RANKING_TREES)[1]
+        greedy = boosted(task, workers, _RANKING_TREES)[1]
+        pairs = interacting_pairs(task)
+        rankings = [list(dict.fromkeys(pair + others)) for pair, others in zip(pairs, greedy, strict=True)]
     for name, (count, growth) in _TREES.items():
         if name in LEARNERS:
             learners.append(boosted(task, workers, growth, columns=[x[:count] for x in rankings])[0])
