@@ -2,7 +2,7 @@
 
     python benchmarks/learners.py [--splits 4]
 
-The trials are those of targeting.py and six fresh ones. Figures are for 1,000 people.
+The trials are those of targeting.py and six more. Figures are for 1,000 people.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 
     python benchmarks/target_scale.py [--peers PYTHON] [--release PYTHON] [--rows 20000,200000] [--large 20000000]
 
-The first PYTHON is one that has EconML, and the second one that has another release. On `--rows`, the call alone is
+The first PYTHON has EconML and PyArrow, and the second has another release. On `--rows`, the call alone is
 timed on one thread beside EconML's, and the whole command on a CSV beside the release's. The `--large` table is a
 folder of Parquet files, and is timed as a command.
 """

@@ -95,7 +95,7 @@ DESIGNS = {
     "flat": (10_000, 0.5, 0.03, lambda x: (_base(x) * 0.9, _base(x) * 0.9 + 0.06)),
     "useless": (10_000, 0.5, 0.02, lambda x: (_base(x), _base(x))),
 }
-# Nothing was tuned on these.
+# Mostly interactions and narrow groups.
 FRESH_DESIGNS = {
     "three-way": (
         30_000,
