@@ -63,6 +63,12 @@ class Candidate:
         return np.bincount(self.codes, minlength=len(self.trait.states) + 1)
 
     @property
+    def coarse_codes(self) -> NDArray[np.intp]:
+        """For each code, its quarter of the ordered states, with any others in a fifth group. Few states stay apart."""
+        codes = np.arange(len(self.counts))
+        return np.minimum(4 * codes // self.ranked, 4) if self.ranked > 4 else codes
+
+    @property
     def usual_code(self) -> int:
         """What stands in for a value that was never seen: the median, or no category."""
         if self.ordered:

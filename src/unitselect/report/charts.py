@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from unitselect.results.phrases import figure
 
 _MOST_CURVE_POINTS = 400
+# How many characters fit across the narrowest scale, and the most of it, in percent, that is left free at each end.
 _CHARACTERS_ON_A_SCALE = 25
+_WIDEST_MARGIN = 30
 Point = tuple[float, float]
 
 
@@ -46,10 +48,14 @@ class Axis:
         return [(number, figure(number)) for number in numbers]
 
     @property
+    def longest_label(self) -> int:
+        return max(len(label) for _, label in self.ticks)
+
+    @property
     def spaced_ticks(self) -> list[tuple[float, str]]:
         """Every nth tick from zero, so that the labels do not overlap side by side."""
         ticks = self.ticks
-        longest = max(len(label) for _, label in ticks)
+        longest = self.longest_label
         stride = math.ceil((len(ticks) - 1) * (longest + 1) / max(_CHARACTERS_ON_A_SCALE - longest, 1))
         return [(number, label) for number, label in ticks if round(number / self.step) % stride == 0]
 
@@ -84,8 +90,8 @@ class SegmentChart:
     def axis(self) -> Axis:
         axis = Axis.spanning((end for row in self.rows for end in row.limits or row.span), 0, 100)
         # Half of the label at each end lies beyond its tick.
-        longest = max(len(label) for _, label in axis.ticks)
-        margin = min(max(self.margin, 50 * longest / _CHARACTERS_ON_A_SCALE), 30)
+        overhang = 100 * (axis.longest_label / 2) / _CHARACTERS_ON_A_SCALE
+        margin = min(max(self.margin, overhang), _WIDEST_MARGIN)
         return replace(axis, start=margin, end=100 - margin)
 
     @property

@@ -25,7 +25,7 @@ _MOST_ROWS_SHUFFLED = 30_000
 _MOST_PEOPLE_COMPARED = 10_000
 _NORMAL_QUANTILES = ndtri([0.125, 0.375, 0.625, 0.875])
 # Like a validated rule, these trees tell people apart only on clear evidence.
-_CLEAR_SPLITS = Growth(leaves=4, rate=0.3, least=8, most=8, columns=1, rows=1, leaf=0.02, least_gain=8)
+_SPARSE_TREES = Growth(leaves=4, rate=0.3, least=8, most=8, columns=1, rows=1, leaf=0.02, least_gain=8)
 
 
 def importance(
@@ -100,12 +100,13 @@ def stability(quick: QuickLearner) -> float:
         return with_cap(learnt.ensemble, people, net, quick.options).choices(net, costs_of(people))
 
     agreements = []
-    for growth in (FOREST, _CLEAR_SPLITS):
+    for growth in (FOREST, _SPARSE_TREES):
         halves = (rng.permutation(int(groups.max()) + 1) % 2)[groups]
         (first, error), (second, _) = (
             quick.gains(np.flatnonzero(halves == x), people, growth) for x in (0, 1)
         )
-        # How far the halves' mean gains lie from the whole's is the luck of one halving, so it is averaged over.
+        # Each half's mean gain lies off the whole's by the luck of this halving. That offset is normal, with a half's
+        # standard error over √2, so the one that was realised is replaced by a few quantiles of its distribution.
         realised = np.average(first - second, axis=0, weights=people.weights) / 2
         joint = np.zeros((len(people.actions),) * 2)
         for quantile in _NORMAL_QUANTILES:

@@ -48,6 +48,7 @@ from unitselect.trials.spending import affordable_shares, check_costs
 from unitselect.trials.summary import assumptions_of, in_name_order
 
 _MOST_ROWS_JUDGED_AFTER_CTRL_C = 100_000
+# A segment that is easy to prove must not displace a broad rule that is predicted to gain much more.
 _LEAST_PART_KEPT_BY_A_SEGMENT = 0.6
 
 

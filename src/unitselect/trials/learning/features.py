@@ -78,9 +78,7 @@ def screened(candidates: Sequence[Candidate], targets: Sequence[Numbers], weight
 
 
 def _marginal_pvalue(candidate: Candidate, residuals: Numbers, weights: Numbers) -> float:
-    codes = candidate.codes.astype(np.intp)
-    if candidate.ranked > 4:
-        codes = np.minimum(4 * codes // candidate.ranked, 4)
+    codes = candidate.coarse_codes[candidate.codes]
     shares = np.bincount(codes, weights**2) / (weights @ weights)
     squares = np.bincount(codes, residuals)[shares > 0] ** 2 / shares[shares > 0]
     return float(chdtrc(max(len(squares) - 1, 1), squares.sum()))

@@ -7,12 +7,10 @@ groups here, and a pair's statistic is the chi-squared of its cells, less those 
 import numpy as np
 from scipy.special import chdtrc
 
-from unitselect.columns.candidates import Candidate
 from unitselect.design.trial import Labels, Numbers, RowNumbers, ratio
 from unitselect.trials.learning.crossfit import Task
 
 _ALPHA = 0.01
-_GROUPS_OF_A_NUMBER = 4
 _MOST_LABELS = 8
 # The work grows as the rows times the square of the groups, so a wide table is scanned on fewer rows.
 _MOST_PRODUCTS = 1e9
@@ -21,15 +19,17 @@ _MOST_ROWS = 40_000
 
 def interacting_pairs(task: Task) -> list[list[int]]:
     """For each fold, by the rows outside it: the positions of two columns, or none if no interaction is significant."""
-    groups = {i: x for i in task.telling if (x := _groups(task.candidates[i])) is not None}
-    if len(groups) < 2:
+    telling = {i: task.candidates[i] for i in task.telling}
+    scanned = {i: x for i, x in telling.items() if x.ordered or len(x.trait.states) <= _MOST_LABELS}
+    if len(scanned) < 2:
         return [[] for _ in task.fold_numbers]
-    starts = np.cumsum([0, *(x.max() + 1 for x in groups.values())])
+    # The groups of all the columns are numbered in one run, and each column's start here.
+    starts = np.cumsum([0, *(x.coarse_codes[x.codes.max()] + 1 for x in scanned.values())])
     rows = np.flatnonzero(task.weights > 0)[: min(int(_MOST_PRODUCTS / starts[-1] ** 2), _MOST_ROWS)]
     weights = task.weights[rows] / task.weights[rows].mean()
     residuals = weights * (task.targets[rows] - np.average(task.targets[rows], weights=weights))
     residuals /= residuals.std() or 1
-    cells = np.column_stack([x[rows] for x in groups.values()]) + starts[:-1]
+    cells = np.column_stack([x.coarse_codes[x.codes[rows]] for x in scanned.values()]) + starts[:-1]
 
     def totals(some: RowNumbers) -> Numbers:
         """The residuals' sum and its variance, in the cell of each two groups."""
@@ -40,15 +40,8 @@ def interacting_pairs(task: Task) -> list[list[int]]:
 
     by_fold = [totals(np.flatnonzero(task.folds[rows] == fold)) for fold in task.fold_numbers]
     whole = np.sum(by_fold, axis=0)
-    positions = list(groups)
+    positions = list(scanned)
     return [[positions[i] for i in _clearest_pair(whole - own, starts[:-1])] for own in by_fold]
-
-
-def _groups(candidate: Candidate) -> Labels | None:
-    codes = candidate.codes.astype(np.intp)
-    if candidate.ranked > _GROUPS_OF_A_NUMBER:
-        return np.minimum(_GROUPS_OF_A_NUMBER * codes // candidate.ranked, _GROUPS_OF_A_NUMBER)
-    return codes if len(candidate.trait.states) <= _MOST_LABELS else None
 
 
 def _clearest_pair(totals: Numbers, starts: Labels) -> list[int]:
