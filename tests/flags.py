@@ -6,7 +6,8 @@ from functools import cache
 import typer
 
 from unitselect.cli.app import build_app
-from unitselect.option_names import FLAG
+
+FLAG = r"(?<![^\s(`])--(?P<flag>[a-z][a-z-]*[a-z])\b"
 
 
 @cache

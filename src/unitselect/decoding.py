@@ -2,10 +2,11 @@
 
 import codecs
 import re
-import warnings
 from contextlib import suppress
 
-from unitselect.errors import FormatError, OptionError, UnitSelectWarning
+from unitselect.errors import FormatError, OptionError
+from unitselect.mentions import option
+from unitselect.notices import warn
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -50,8 +51,8 @@ def _decoded(data: bytes, encoding: str, name: str) -> str:
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise FormatError(
-            f"{name}, line {line}: the byte 0x{error.object[error.start]:02x} is not valid {encoding}. "
-            "Give the file's real encoding with --encoding"
+            f"{name}, line {line}: the byte 0x{error.object[error.start]:02x} is not valid {encoding}. Give "
+            f"the file's real encoding with {option('encoding')}"
         ) from None
     except (LookupError, ValueError):
         raise OptionError(f"unknown encoding {encoding!r}: use a name such as utf-8 or cp1252") from None
@@ -109,8 +110,8 @@ def _warn(guess: str, text: str, at: int) -> None:
         re.findall(r"\w*\Z", text[max(0, at - 20) : at])[0] + re.findall(r"(?s).?\w*", text[at : at + 20])[0]
     )
     line = text.count("\n", 0, at) + 1
-    message = f"{guess}: line {line} has {word!r}. If that is wrong, give --encoding"
-    warnings.warn(message, UnitSelectWarning, stacklevel=4)
+    message = f"{guess}: line {line} has {word!r}. If that is wrong, give {option('encoding')}"
+    warn(message)
 
 
 def _detected(data: bytes) -> str | None:

@@ -1,13 +1,8 @@
 """Every error that input can cause."""
 
-from unitselect.option_names import for_the_caller
-
 
 class UnitSelectError(Exception):
     """The base of all our errors. Its text is a complete message for the user."""
-
-    def __str__(self) -> str:
-        return for_the_caller(super().__str__())
 
 
 class ModelError(UnitSelectError):
@@ -59,6 +54,3 @@ class LimitError(UnitSelectError):
 
 class UnitSelectWarning(UserWarning):
     """Something was repaired, dropped or assumed."""
-
-    def __str__(self) -> str:
-        return for_the_caller(super().__str__())

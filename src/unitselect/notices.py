@@ -1,22 +1,53 @@
-"""Warnings about columns, one for each kind however many columns draw it."""
+"""Our warnings. They are held back or silenced by context, since the filters of `warnings` belong to every thread."""
 
+import inspect
+import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 
 from unitselect.errors import UnitSelectWarning
 
 _MOST_DETAILED = 3
-_pending: ContextVar[dict[str, dict[str, str]] | None] = ContextVar("pending", default=None)
+_PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-def warn_of_column(template: str, name: str, detail: str = "") -> None:
-    """The template has `{columns}` for all that draw it, with some of their details, and may have the `{first}`."""
-    if (pending := _pending.get()) is None:
-        _warn(template, {name: detail})
-    else:
-        pending.setdefault(template, {}).setdefault(name, detail)
+@dataclass
+class _Kind:
+    """The `details` of each column that drew one kind of warning, and the `advice` for the first of them."""
+
+    advice: str
+    details: dict[str, str] = field(default_factory=dict)
+
+
+_pending: ContextVar[dict[str, _Kind] | None] = ContextVar("pending", default=None)
+_silenced = ContextVar("silenced", default=False)
+
+
+def warn(message: str) -> None:
+    """Give a `UnitSelectWarning`, at the line of the program that called the package."""
+    if _silenced.get():
+        return
+    frame = inspect.currentframe()
+    level = outermost = 1
+    while frame:
+        if frame.f_code.co_filename.startswith(_PACKAGE):
+            outermost = level
+        frame = frame.f_back
+        level += 1
+    warnings.warn(f"{message}", UnitSelectWarning, stacklevel=outermost + 1)
+
+
+def warn_of_column(template: str, name: str, detail: str = "", *, advice: str = "") -> None:
+    """Warn once for all the columns that draw the template. It has `{columns}` for them, with some of their details."""
+    if _silenced.get():
+        return
+    with grouped_by_kind():
+        pending = _pending.get()
+        assert pending is not None
+        pending.setdefault(template, _Kind(advice)).details.setdefault(name, detail)
 
 
 @contextmanager
@@ -25,32 +56,25 @@ def grouped_by_kind() -> Iterator[None]:
     if _pending.get() is not None:
         yield
         return
-    pending: dict[str, dict[str, str]] = {}
+    pending: dict[str, _Kind] = {}
     token = _pending.set(pending)
     try:
         yield
     finally:
         _pending.reset(token)
-        for template, details in pending.items():
-            _warn(template, details)
+        for template, kind in pending.items():
+            columns = ", ".join(
+                f"{name} ({detail})" if detail and number < _MOST_DETAILED else name
+                for number, (name, detail) in enumerate(kind.details.items())
+            )
+            warn(". ".join(filter(None, (template.format(columns=columns), kind.advice))))
 
 
 @contextmanager
 def unremarked() -> Iterator[None]:
-    """For a look at columns that no answer rests on: nothing is said of them."""
-    token = _pending.set({})
+    """For a look at a table that no answer rests on, or that was taken before: nothing is said of it."""
+    token = _silenced.set(True)
     try:
-        with warnings.catch_warnings(action="ignore", category=UnitSelectWarning):
-            yield
+        yield
     finally:
-        _pending.reset(token)
-
-
-def _warn(template: str, details: Mapping[str, str]) -> None:
-    columns = ", ".join(
-        f"{name} ({detail})" if detail and number < _MOST_DETAILED else name
-        for number, (name, detail) in enumerate(details.items())
-    )
-    warnings.warn(
-        template.format(columns=columns, first=next(iter(details))), UnitSelectWarning, stacklevel=5
-    )
+        _silenced.reset(token)

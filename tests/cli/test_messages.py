@@ -13,7 +13,7 @@ from flags import mentions, options
 from processes import unitselect
 
 import unitselect as us
-from unitselect.option_names import METHODS, SWITCHES, keyword_of
+from unitselect.mentions import in_the_command, option, phrase
 
 SOURCE = Path(us.__file__).parent
 READERS = [name for name, flags in options().items() if "sheet" in flags]
@@ -29,14 +29,14 @@ ONLY_FOR = {
 }
 
 
-def written_flags():
+def written(kind):
+    """The nodes of that kind in the library's source, but for docstrings, with their modules."""
     for path in SOURCE.rglob("*.py"):
+        module = path.relative_to(SOURCE).as_posix()
         tree = ast.parse(path.read_text(encoding="utf-8"))
         docstrings = {x.value for x in ast.walk(tree) if isinstance(x, ast.Expr)}
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
-                for flag, command in mentions(node.value):
-                    yield path.relative_to(SOURCE).as_posix(), flag, command
+        if not module.startswith(("cli/", "__main__")):
+            yield from ((module, x) for x in ast.walk(tree) if isinstance(x, kind) and x not in docstrings)
 
 
 def test_every_option_that_a_message_names_exists():
@@ -44,39 +44,52 @@ def test_every_option_that_a_message_names_exists():
     keywords = {
         x for function in (*functions, us.Policy.to_sql) for x in inspect.signature(function).parameters
     }
-    found = [x for x in written_flags() if not x[0].startswith("cli/")]
-    assert len(found) > 50
-    for module, flag, command in found:
+    calls = [(module, x) for module, x in written(ast.Call) if ast.unparse(x.func) == "option"]
+    assert len(calls) > 100
+    for module, call in calls:
+        flag, *value = (getattr(x, "value", "computed") for x in call.args)
+        command = next((x.value.value for x in call.keywords), None)
+        if flag == "computed":
+            continue
         having = [name for name, flags in options().items() if flag in flags]
-        assert having and (keyword_of(flag) in keywords or flag in METHODS), (module, flag)
-        assert (flag in SWITCHES or flag in METHODS) == options()[having[0]][flag].is_flag, (module, flag)
+        assert having and (flag == "json" or f"{option(flag)}".strip("`=") in keywords), (module, flag)
+        is_switch = flag == "json" or any(x is True for x in value)
+        assert is_switch == options()[having[0]][flag].is_flag, (module, flag)
         if module.startswith(("tables/", "columns/")) and not command:
             assert set(ONLY_FOR.get((module, flag), READERS)) <= set(having), (module, flag)
-        if module == "design/diagnosis.py" and not command and flag != "propensity":
-            assert {"target", "bounds"} <= set(having), (module, flag)
         assert not command or command in having, (module, flag)
 
 
+def test_no_message_spells_out_a_flag():
+    spelled = {module for module, x in written(ast.Constant) if any(mentions(str(x.value)))}
+    # That sentence is stored in models.
+    assert spelled == {"model/assumptions.py"}
+
+
 @pytest.mark.parametrize(
-    ("written", "read"),
+    ("mention", "in_command", "in_python"),
     [
-        ("give --units or --ignore, but not both", "give `units=` or `ignore=`, but not both"),
-        ("If so (--adjust a,b), no", 'If so (`adjust="a,b"`), no'),
-        ("give --as-text app", 'give `as_text="app"`'),
-        ('Give --date-order day-first or --control "".', 'Give `date_order="day-first"` or `control=""`.'),
-        ("--split says how, so it needs --budget", "`split=True` says how, so it needs `budget=`"),
-        ("add --max-conditions 3 --min-share 0.05.", "add `max_conditions=3` `min_share=0.05`."),
-        ("--bins age=0 keeps all; --cuts age=1,2", '`bins={"age": 0}` keeps all; `bins={"age": [1, 2]}`'),
-        ("as in --outcome y=won. Its values", 'as in `outcome=("y", "won")`. Its values'),
-        (
-            "name the control (--control). Use `bounds --graph`",
-            "name the control (`control=`). Use `bounds(graph=)`",
-        ),
-        ("no row has x='--as-text', nor A--b", "no row has x='--as-text', nor A--b"),
+        (option("units"), "--units", "`units=`"),
+        (option("adjust", ["a", "b,c"]), """--adjust "a,'b,c'\"""", '`adjust=["a", "b,c"]`'),
+        (option("as-text", "zip code"), '--as-text "zip code"', '`as_text="zip code"`'),
+        (option("control", ""), '--control ""', '`control=""`'),
+        (option("split", True), "--split", "`split=True`"),
+        (option("blank-outcome", -99999), "--blank-outcome=-99999", "`blank_outcome=-99999`"),
+        (option("cuts", {"age": [1, 2]}), "--cuts age=1,2", '`bins={"age": [1, 2]}`'),
+        (option("outcome", ("y", "won")), "--outcome y=won", '`outcome=("y", "won")`'),
+        (option("graph", command="bounds"), "`bounds --graph`", "`bounds(graph=)`"),
+        (phrase("{} or {}", "{x}", option("coupling")), "{x} or --coupling", "{x} or `coupling=`"),
     ],
 )
-def test_python_reads_keywords(written, read):
-    assert str(us.OptionError(written)) == str(us.UnitSelectWarning(written)) == read
+def test_an_option_is_worded_for_the_caller(mention, in_command, in_python):
+    assert (mention, f"{mention}") == (in_command, in_python)
+    with in_the_command():
+        assert f"{mention}" == in_command
+
+
+def test_a_users_text_is_never_taken_for_an_option():
+    with pytest.raises(us.DataError, match=r"Its columns are: a --bins b, y$"):
+        us.fit({"a --bins b": [1], "y": [1]}, "x->y")
 
 
 def test_the_command_reads_flags_and_python_keywords(cli, write):

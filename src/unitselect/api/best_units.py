@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -14,10 +13,11 @@ from unitselect.engines.clashes import check_possible
 from unitselect.engines.evaluation import largest_share, shares_of
 from unitselect.engines.problems import Ranking, Request, UnitProblem
 from unitselect.engines.registry import find_engine
-from unitselect.errors import ImpossibleError, ObjectiveError, UnitSelectWarning
+from unitselect.errors import ImpossibleError, ObjectiveError
 from unitselect.files import PathLike
 from unitselect.formats import ModelSource, as_model
 from unitselect.limits import Limits, ProgressCallback
+from unitselect.notices import warn
 from unitselect.objective import Objective, Term, as_objective, unit_names
 from unitselect.objective.arguments import Conditions, as_events
 from unitselect.objective.profit import Profit
@@ -72,7 +72,7 @@ def select(
         selection = _segments(problem, max_conditions, limits)
     repeat_cautions(selection.assumptions)
     if advice := too_rare(selection):
-        warnings.warn(advice, UnitSelectWarning, stacklevel=3)
+        warn(advice)
     if report is not None:
         from unitselect.report import write_report
 

@@ -8,6 +8,7 @@ from typing import Any
 from unitselect.api.row_actions import as_policy
 from unitselect.design.roles import Design
 from unitselect.errors import OptionError
+from unitselect.mentions import option
 from unitselect.objective import parse_names
 from unitselect.results.policy import Policy, is_json
 from unitselect.tables import Source
@@ -42,7 +43,7 @@ class Entries:
         else:
             named = {"the score": given}
         if not named:
-            raise OptionError("--score needs at least one column")
+            raise OptionError(f"{option('score')} needs at least one column")
         return [self._kept(Score(self._column(x, name))) for name, x in named.items()]
 
     def incumbent(self, given: Any) -> Contender | None:

@@ -16,6 +16,7 @@ from unitselect.errors import OptionError
 from unitselect.files import PathLike
 from unitselect.formats import ModelSource, is_model, read_or_take
 from unitselect.limits import Limits, ProgressCallback
+from unitselect.mentions import option
 from unitselect.objective import Objective, as_objective
 from unitselect.objective.goals import arms_of
 from unitselect.objective.profit import Profit
@@ -69,7 +70,7 @@ def judge(
     On a model whose `coupling` matters and is not stated, the result has the gain under each, and its bounds under any.
     """
     if sum(x is not None for x in (policy, actions, score)) != 1:
-        raise OptionError("give one of --policy, --actions and --score")
+        raise OptionError(f"give one of {option('policy')}, {option('actions')} and {option('score')}")
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
     design = design_of(
         None, ignore, adjust, cluster, weights, count, propensity, trim, blank_outcome, baseline, strata
@@ -79,7 +80,10 @@ def judge(
         from unitselect.rules.policy_value import judge_on_model
 
         if policy is None or against is not None or budget is not None or design != design_of():
-            raise OptionError("a model has no rows, so give only --policy, the goal, and perhaps --coupling")
+            raise OptionError(
+                f"a model has no rows, so give only {option('policy')}, the goal, and perhaps "
+                f"{option('coupling')}"
+            )
         rule, model = as_policy(policy).rule, read_or_take(data, encoding)
         result = judge_on_model(model, arms_of(as_objective(objective), model), rule, coupling, limits)
         repeat_cautions(result.assumptions)
@@ -87,7 +91,7 @@ def judge(
         from unitselect.trials.judging.judge import JudgeOptions, judge_study
 
         if budget is not None and score is None:
-            raise OptionError("--budget picks the best by a score, so it needs --score")
+            raise OptionError(f"{option('budget')} picks the best by a score, so it needs {option('score')}")
         entries, options = Entries(), ReadOptions(encoding, decimal, sheet, as_text, date_order)
         if score is not None:
             contenders = entries.scores(score)

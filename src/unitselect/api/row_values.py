@@ -1,7 +1,6 @@
 """`score`: the objective's value for each row of a table, a batch at a time."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,13 +11,13 @@ from unitselect.checks import checked
 from unitselect.columns.states import UNKNOWN, StateReader, report_cells
 from unitselect.columns.traits import Trait
 from unitselect.engines.valuer import Valuer, check_solver_options
-from unitselect.errors import UnitSelectWarning
 from unitselect.files import PathLike
 from unitselect.formats import ModelSource, as_model
 from unitselect.limits import Limits, ProgressCallback
 from unitselect.model import Tensor, Variable
 from unitselect.model.assumptions import cautions
 from unitselect.model.grids import ANY
+from unitselect.notices import warn
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.profit import Profit
 from unitselect.tables import Batch, ReadOptions, Source, Table
@@ -77,7 +76,7 @@ def score(
     scorer = _Scorer(valuer, [causal[name] for name in names], limits)
     frame = add_columns(rows, names, options, [NewColumn(column, float)], scorer, output)
     if found := cautions(valuer.assumptions):
-        warnings.warn("\n  ".join(found), UnitSelectWarning, stacklevel=3)
+        warn("\n  ".join(found))
     if output is None:
         return frame
     return Scored(scorer.rows, scorer.positive, scorer.empty, valuer.assumptions)
@@ -111,7 +110,7 @@ class _Scorer:
         if self.rows:
             report_cells(self._readers)
         else:
-            warnings.warn(f"{self._name} has no rows below its header", UnitSelectWarning, stacklevel=2)
+            warn(f"{self._name} has no rows below its header")
         if self._impossible:
             message = f"{self._impossible:,} row(s) are impossible in the model, and got no value"
-            warnings.warn(message, UnitSelectWarning, stacklevel=2)
+            warn(message)

@@ -1,6 +1,5 @@
 """`bounds`: what data, or a model with noisy tables, can tell of the value of each segment."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -12,21 +11,21 @@ from unitselect.api.study_options import design_of, listed
 from unitselect.checks import checked
 from unitselect.columns.bins import BinChoices
 from unitselect.design.roles import Goal
-from unitselect.errors import LimitError, ObjectiveError, UnitSelectWarning
+from unitselect.errors import LimitError, ObjectiveError
 from unitselect.files import PathLike
 from unitselect.formats import is_model, read_or_take
 from unitselect.formats.causal_graph import GraphSource, read_confounded_graph
 from unitselect.formats.writing import writable_format, write
 from unitselect.limits import Limits, ProgressCallback
+from unitselect.mentions import option
 from unitselect.model import Model
+from unitselect.notices import warn
 from unitselect.objective import Benefit, Objective, as_objective, benefit
 from unitselect.objective.benefit import only_arm
 from unitselect.objective.profit import Profit
 from unitselect.results.bounds import Bounds
 from unitselect.tables import ReadOptions, Source
 from unitselect.tables.writing import table_suffix
-
-_SAY_MONOTONE = 'does not go with a graph or --adjust. Give --graph and --monotone "X -> Y"'
 
 
 @checked(writes={"output": table_suffix, "report": None, "witness": writable_format})
@@ -100,7 +99,7 @@ def bounds(
     )
     if graph is None:
         goal = _without_a_graph(objective)
-        refuse("needs --graph", randomized=forced, monotone=monotone, order=order, witness=witness)
+        refuse(f"needs {option('graph')}", randomized=forced, monotone=monotone, order=order, witness=witness)
     if is_model(data):
         for_data = {"observational": observational, "count": count, "successes": successes, "bins": bins}
         refuse("is for a table of data, but this is a model", graph=graph, adjust=covariates, **for_data)
@@ -118,7 +117,11 @@ def bounds(
             # It loads the linear solver.
             from unitselect.api.bounding.under_graph import Assumed, under_graph
 
-            refuse(_SAY_MONOTONE, no_contrarians=no_contrarians)
+            refuse(
+                f"does not go with a graph or {option('adjust')}. "
+                f"Give {option('graph')} and {option('monotone', 'X -> Y')}",
+                no_contrarians=no_contrarians,
+            )
             if graph is None:
                 assumed = Assumed.adjusting([*names, *covariates], goal, observational is not None)
             else:
@@ -136,11 +139,13 @@ def _without_a_graph(objective: object) -> Goal:
         return objective
     if not isinstance(objective, Profit):
         raise ObjectiveError(
-            "without a graph (--graph), bounds are known for a benefit (--benefit) or a profit (--worth) only"
+            f"without a graph ({option('graph')}), bounds are known for a benefit ({option('benefit')}) or a "
+            f"profit ({option('worth')}) only"
         )
     if objective.columns:
         raise ObjectiveError(
-            f"a worth or cost such as {objective.columns[0]} needs a graph (--graph) that has it, or else `target`"
+            f"a worth or cost such as {objective.columns[0]} needs a graph ({option('graph')}) that has it, "
+            "or else `target`"
         )
     if objective.success is None or not objective.arms or isinstance(objective.worth, tuple):
         return objective
@@ -157,6 +162,6 @@ def _with_witness_written(result: Bounds, path: PathLike, time_limit: float | No
     try:
         write(result.witness(time_limit=time_limit), path)
     except LimitError as error:
-        warnings.warn(f"no witness was written, since {error}", UnitSelectWarning, stacklevel=3)
+        warn(f"no witness was written, since {error}")
         return replace(result, stopped=True)
     return result

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from unitselect.checks import checked
 from unitselect.design.roles import Design, Goal, names_of
 from unitselect.errors import ObjectiveError, OptionError
+from unitselect.mentions import option
 from unitselect.objective import Benefit, parse_names
 from unitselect.objective.profit import Profit
 
@@ -20,8 +21,8 @@ def checked_goal(goal: object, coupling: str | None) -> Goal:
         raise ObjectiveError(f"{names_of(goal)[0]} cannot be both the treatment and the outcome")
     if coupling == "independent":
         raise OptionError(
-            "a trial cannot estimate the gain under the independent coupling. Leave --coupling out for the gain "
-            "that holds under every coupling, or give --coupling monotone"
+            f"a trial cannot estimate the gain under the independent coupling. Leave {option('coupling')} "
+            f"out for the gain that holds under every coupling, or give {option('coupling', 'monotone')}"
         )
     return goal
 

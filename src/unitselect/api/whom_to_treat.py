@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,11 +12,13 @@ from unitselect.api.outputs import policy_suffix, write_outputs
 from unitselect.api.rule_mixes import rule_mixes
 from unitselect.checks import checked
 from unitselect.engines.valuer import check_solver_options
-from unitselect.errors import LimitError, OptionError, UnitSelectWarning
+from unitselect.errors import LimitError, OptionError
 from unitselect.files import PathLike
 from unitselect.formats import ModelSource, as_model
 from unitselect.limits import Limits, ProgressCallback
+from unitselect.mentions import option
 from unitselect.model import Model
+from unitselect.notices import warn
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.goals import Arms, arms_of
 from unitselect.objective.profit import Profit
@@ -31,7 +32,6 @@ from unitselect.rules.unrestricted import unrestricted
 
 # The unrestricted gain is left out if it takes longer, in all or past the time limit.
 _SECONDS_FOR_A_COMPARISON, _SECONDS_AFTER_A_STOP = 1.0, 0.3
-_SHORTER = "Give fewer --units, or find the best short rule with --depth 3, or value each person with `score`"
 
 
 @checked(writes={"output": policy_suffix, "report": None})
@@ -65,9 +65,14 @@ def policy(
     or a table for its rules. `report` is an HTML page to write.
     """
     if split and budget is None:
-        raise OptionError("--split says how to spend the last of a budget, so it needs --budget")
+        raise OptionError(
+            f"{option('split', True)} says how to spend the last of a budget, so it needs {option('budget')}"
+        )
     if split and depth is not None:
-        raise OptionError("a tree's leaves are treated whole, so give --split or --depth, but not both")
+        raise OptionError(
+            f"a tree's leaves are treated whole, so give {option('split', True)} or {option('depth')}, but "
+            "not both"
+        )
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
     if depth is None:
         check_solver_options(engine, threads, scheduler)
@@ -99,10 +104,17 @@ def _listed(
         named = dict(zip(actions_of(arms.goal)[1:], arms.objectives, strict=True))
         found = complete_list(model, named, units, coupling, budget, split, limits)
     except LimitError as error:
-        raise LimitError(f"{error}. {_SHORTER}", error.limit) from None
+        raise LimitError(
+            f"{error}. Give fewer {option('units')}, or find the best short rule with {option('depth', 3)}, "
+            "or value each person with `score`",
+            error.limit,
+        ) from None
     if budget and found.any_pay and not found.rules:
-        message = "every unit that pays is larger than the budget. With --split, part of one is treated"
-        warnings.warn(message, UnitSelectWarning, stacklevel=4)
+        message = (
+            f"every unit that pays is larger than the budget. With {option('split', True)}, part of one is "
+            "treated"
+        )
+        warn(message)
     gain = math.fsum(rule.gain for rule in found.rules)
     return Policy(
         rules=found.rules,

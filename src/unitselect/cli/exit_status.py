@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from unitselect.cli import terminal
 from unitselect.errors import LimitError, UnitSelectError, UnitSelectWarning
-from unitselect.option_names import in_the_command
+from unitselect.mentions import in_the_command
 
 
 @contextmanager
@@ -20,6 +20,8 @@ def without_tracebacks() -> Iterator[None]:
         _fail("standard output is closed: to discard the result, send it to /dev/null", terminal.BAD_INPUT)
     # Our warnings are part of the command's output, whatever PYTHONWARNINGS says.
     with in_the_command(), warnings.catch_warnings(action="default", category=UnitSelectWarning):
+        # They are about styles and names, never values.
+        warnings.filterwarnings("ignore", module="openpyxl")
         warnings.showwarning = lambda message, *_, **__: terminal.note(f"warning: {message}")
         try:
             try:

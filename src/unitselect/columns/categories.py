@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,9 +14,10 @@ from unitselect.columns.bins import Cuts, bin_labels, quantile_cuts
 from unitselect.columns.distinct_cells import MOST_NUMBERS_COUNTED, Column, common_order
 from unitselect.columns.kinds import holds_amounts
 from unitselect.columns.kinds import many_numbers as many_numbers
-from unitselect.errors import DataError, OptionError, UnitSelectWarning
+from unitselect.errors import DataError, OptionError
+from unitselect.mentions import option
 from unitselect.model.names import listing, natural_key
-from unitselect.notices import warn_of_column
+from unitselect.notices import warn, warn_of_column
 from unitselect.objective import parse_names
 from unitselect.tables import cells
 
@@ -53,13 +53,14 @@ def all_cut_by_default(columns: Sequence[Column], weights: NDArray[np.float64]) 
         amount = f"over {MOST_NUMBERS_COUNTED:,}" if count > MOST_NUMBERS_COUNTED else f"{count:,}"
         scales = {column.name: column.scale for column in columns}
         others = listing(f"{other} (at {' '.join(map(scales[other].label, at))})" for other, at in rest)
-        warnings.warn(
+        warn(
             f"{name} has {amount} different numbers, so it was cut into {listing(bin_labels(cuts, scales[name]))}. "
             + (f"Also cut: {others}. " if rest else "")
-            + f"Choose others, as with --bins {name}=2 or --cuts {name}={scales[name].label(cuts[0])}; "
-            f"--bins {name}=0 keeps every value",
-            UnitSelectWarning,
-            stacklevel=3,
+            + (
+                f"Choose others, as with {option('bins', {name: 2})} or "
+                f"{option('cuts', {name: [scales[name].label(cuts[0])]})}; {option('bins', {name: 0})} keeps "
+                "every value"
+            )
         )
     return chosen
 
@@ -250,8 +251,8 @@ def _warn_of_case(name: str, groups: Sequence[Counter[str]], has_option: bool) -
     # Case is nearly always a slip of the hand, but AA and Aa are different genotypes.
     merged = [" = ".join(seen) for seen in groups if len({text.casefold() for text in seen}) < len(seen)]
     if merged:
-        advice = ". Give --match-case if it matters" if has_option else ""
-        warn_of_column("letter case was ignored in {columns}" + advice, name, listing(merged[:5]))
+        advice = f"Give {option('match-case', True)} if it matters" if has_option else ""
+        warn_of_column("letter case was ignored in {columns}", name, listing(merged[:5]), advice=advice)
 
 
 def _warn_of_numerals(columns: Sequence[Column], keys_of: Sequence[Sequence[str]]) -> None:
@@ -264,8 +265,9 @@ def _warn_of_numerals(columns: Sequence[Column], keys_of: Sequence[Sequence[str]
         groups = (dict.fromkeys(map(cells.plain, seen)) for seen in numerals.values() if len(seen) > 1)
         merged = [" = ".join(seen) for seen in groups if len(seen) > 1]
         if merged and not column.table.typed:
-            template = (
-                "spellings of one number were read as one label in {columns}. "
-                "If they differ, as versions and codes do, give --as-text {first}"
+            warn_of_column(
+                "spellings of one number were read as one label in {columns}",
+                column.name,
+                listing(merged[:5]),
+                advice=f"If they differ, as versions and codes do, give {option('as-text', column.name)}",
             )
-            warn_of_column(template, column.name, listing(merged[:5]))

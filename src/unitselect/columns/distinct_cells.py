@@ -15,6 +15,7 @@ from unitselect.columns.amounts import read_amounts
 from unitselect.columns.bins import Cuts
 from unitselect.columns.scales import DAY, Amounts, Numbers, Scale
 from unitselect.errors import DataError
+from unitselect.mentions import option
 from unitselect.notices import warn_of_column
 from unitselect.tables import Batch, Table, cells
 from unitselect.tables.arrays import as_floats, as_numpy, mask_array, matches, text_array
@@ -194,15 +195,19 @@ class Column:
         if not found.ambiguous[cell]:
             cause = "is not a number. Correct it, or leave the cell blank"
         elif found.scale.measure != "date":
-            cause = "could have a decimal mark or a thousands separator. Say which is the decimal mark with --decimal"
+            cause = (
+                "could have a decimal mark or a thousands separator. Say which is the decimal mark with "
+                f"{option('decimal')}"
+            )
         elif found.scale.date_order:
             cause = (
-                f"is not a {found.scale.date_order} date. Correct it, or state the order with --date-order"
+                f"is not a {found.scale.date_order} date. Correct it, or state the order with "
+                f"{option('date-order')}"
             )
         else:
             cause = (
                 "could have the day or the month first, and the column's other dates do not settle which. "
-                "Give --date-order day-first or --date-order month-first"
+                f"Give {option('date-order', 'day-first')} or {option('date-order', 'month-first')}"
             )
         text = cells.tidy(self.text(cell))[:60]
         return DataError(f"{self.first_place(cell)}: {text!r} in the column {self.name} {cause}")

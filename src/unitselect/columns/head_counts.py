@@ -1,15 +1,16 @@
 """Tables with a row for each kind of person, and a column that counts them. Every command tells them by one rule."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from unitselect.columns.distinct_cells import Column, column_batches
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
+from unitselect.mentions import option
 from unitselect.model.grids import row_keys
+from unitselect.notices import warn
 from unitselect.tables import Table
 
 _USUAL_COUNT_NAMES = ("count", "counts", "n", "freq")
@@ -40,12 +41,13 @@ def with_head_count(table: Table, names: Sequence[str], count: str | None) -> tu
         return table, None
     in_use = [x for i, x in zip(others, columns, strict=True) if i in taken]
     summary = _is_summary(columns, len(counts.codes)) or _is_summary(in_use, len(counts.codes))
-    warnings.warn(
+    warn(
         f"the column {name!r} of {table.name} was read as the number of people in each row"
         if summary
-        else f"each row of {table.name} was read as one person. If {name!r} counts people, give it as --count",
-        UnitSelectWarning,
-        stacklevel=3,
+        else (
+            f"each row of {table.name} was read as one person. If {name!r} counts people, give it as "
+            f"{option('count')}"
+        )
     )
     return table, name if summary else None
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from unitselect.columns.distinct_cells import Column
 from unitselect.columns.scales import Numbers
+from unitselect.mentions import option
 from unitselect.notices import warn_of_column
 from unitselect.tables import cells
 from unitselect.tables.arrays import as_floats, mask_array, matches, text_array
@@ -18,7 +19,6 @@ _LEAST_AMOUNTS_BESIDE_A_WORD, _AMOUNTS_FOR_EACH_WORD = 16, 4
 _REPEATS_EXPECTED = 100
 _ANSWERS = frozenset(("yes", "no", "true", "false", "y", "n", "t", "f"))
 NA_KEPT = "NA was kept as a state of {columns}. If it means a gap, leave those cells blank"
-_STRAYS = "words among the amounts were taken as blank in {columns}. To read a column as labels, give --as-text {first}"
 
 
 def holds_amounts(column: Column) -> bool:
@@ -131,7 +131,12 @@ class Strays:
 
     def report(self, name: str) -> None:
         if self._rows:
-            warn_of_column(_STRAYS, name, f"{self._rows:,} cell(s), first {self._first}")
+            warn_of_column(
+                "words among the amounts were taken as blank in {columns}",
+                name,
+                f"{self._rows:,} cell(s), first {self._first}",
+                advice=f"To read a column as labels, give {option('as-text', name)}",
+            )
 
 
 def without_strays(column: Column) -> Column:

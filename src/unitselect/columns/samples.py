@@ -1,6 +1,5 @@
 """People in a table: a row for each, or a row for each kind with a count. Only the distinct rows are kept."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -26,8 +25,9 @@ from unitselect.columns.kinds import (
     without_strays,
 )
 from unitselect.columns.scales import Numbers
-from unitselect.errors import DataError, OptionError, UnitSelectWarning
-from unitselect.notices import warn_of_column
+from unitselect.errors import DataError, OptionError
+from unitselect.mentions import option
+from unitselect.notices import warn, warn_of_column
 from unitselect.tables import ReadOptions, Source, Table, open_table
 from unitselect.tables.arrays import text_array
 from unitselect.tables.spool import Spool
@@ -53,11 +53,9 @@ class Sample:
             column = next(iter(self.columns.values()))
             rows, people = column.repeats, int(self.weights[lacking].sum())
             counted = "" if np.array_equal(self.weights, rows) else f" ({people} people)"
-            warnings.warn(
+            warn(
                 f"dropped {int(rows[lacking].sum())} of {int(rows.sum())} rows{counted} that lack a value of "
-                f"{what}, first at {column.table.place(int(column.places[lacking.argmax()]))}",
-                UnitSelectWarning,
-                stacklevel=2,
+                f"{what}, first at {column.table.place(int(column.places[lacking.argmax()]))}"
             )
         return weights
 
@@ -149,7 +147,9 @@ def read_summary(
 ) -> Sample:
     """A table with the `count` of people and their `successes` in each row, as two rows with an `outcome` each."""
     if count is None:
-        raise OptionError("--successes needs --count, the column with the number of people in each row")
+        raise OptionError(
+            f"{option('successes')} needs {option('count')}, the column with the number of people in each row"
+        )
 
     def batches() -> Iterator[Rows]:
         for *columns, everyone, winners in column_batches(table, [*names, count, successes]):

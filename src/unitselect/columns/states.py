@@ -11,6 +11,7 @@ from unitselect.columns.bins import bin_of, twin
 from unitselect.columns.distinct_cells import Column
 from unitselect.columns.traits import BLANK, OTHER, Codes, Trait, code_type
 from unitselect.errors import DataError
+from unitselect.mentions import option
 from unitselect.model.grids import ANY
 from unitselect.model.names import listing
 from unitselect.notices import warn_of_column
@@ -22,10 +23,6 @@ _MOST_EXAMPLES = 5
 # Amounts leave the range that was seen as a matter of course, but not by so many times its width.
 _FAR = 10
 _MEASURES = {"number": "numbers", "money": "amounts in", "percent": "percentages", "time": "times of day"}
-_RESPELLED = (
-    "a number was read as a state that is spelled otherwise in {columns}. If they differ, as versions and codes do, "
-    "give --as-text {first}"
-)
 
 
 class Reading(NamedTuple):
@@ -160,7 +157,12 @@ class StateReader:
         if not self.known_rows and not self.unknown.rows:
             warn_of_column("every row is blank in {columns}", self.trait.name)
         if self._respelled:
-            warn_of_column(_RESPELLED, self.trait.name, self._respelled)
+            warn_of_column(
+                "a number was read as a state that is spelled otherwise in {columns}",
+                self.trait.name,
+                self._respelled,
+                advice=f"If they differ, as versions and codes do, give {option('as-text', self.trait.name)}",
+            )
 
 
 def report_cells(readers: Sequence[StateReader]) -> None:

@@ -19,6 +19,7 @@ from unitselect.design.outcomes import code_for_a_blank
 from unitselect.design.roles import DROP, Design, Goal, names_of, price_columns
 from unitselect.design.trial import Labels, Mask, Numbers, RowNumbers, Trial
 from unitselect.errors import DataError, OptionError
+from unitselect.mentions import option
 from unitselect.model.names import listing
 from unitselect.objective.profit import Amount, Profit, arm_names
 from unitselect.tables import cells
@@ -141,7 +142,8 @@ class Encoding:
         if stated is not None and stated != DROP:
             if np.isnan(number := cells.read_number(stated, ".")):
                 raise OptionError(
-                    f"--blank-outcome must be drop or a number, since {column.name} is one, not {stated!r}"
+                    f"{option('blank-outcome')} must be drop or a number, since {column.name} is one, not "
+                    f"{stated!r}"
                 )
             numbers[np.isnan(numbers)] = number
         return numbers
@@ -184,7 +186,8 @@ def _stated_success(goal: Goal, column: Column) -> object | None:
     if labels and not any(map(cells.is_ambiguous, labels)):
         raise DataError(
             f"{column.name} holds no numbers, so say which value is a success, as in "
-            f"--outcome {column.name}={labels[-1][:40]}. Its values are: {listing(x[:40] for x in labels)}"
+            f"{option('outcome', (column.name, labels[-1][:40]))}. Its values are: "
+            f"{listing(x[:40] for x in labels)}"
         )
     return None
 
@@ -207,16 +210,16 @@ def _stated_propensities(design: Design, actions: Sequence[str], *, has_others: 
     finder = cells.LabelFinder(actions)
     for arm, amount in named.items():
         if (position := finder.named(arm)) is None:
-            raise OptionError(f"--propensity names {arm}, but the arms are: {listing(actions)}")
+            raise OptionError(f"{option('propensity')} names {arm}, but the arms are: {listing(actions)}")
         found[position] = amount
     if None in found[1:]:
-        raise OptionError(f"--propensity needs a probability for each arm: {listing(actions[1:])}")
+        raise OptionError(f"{option('propensity')} needs a probability for each arm: {listing(actions[1:])}")
     if has_others and found[0] is None:
         if not design.propensity_columns:
             return []  # Chances that are the same for everyone show in the arms' sizes.
         raise OptionError(
-            "some rows are in other arms, so --propensity needs the control's probability too, "
-            f"as in {actions[0]}=COLUMN"
+            f"some rows are in other arms, so {option('propensity')} needs the control's probability too, as "
+            f"in {actions[0]}=COLUMN"
         )
     return found
 

@@ -1,6 +1,5 @@
 """Which labels of the treatment are the control and the arms, and which of the outcome are successes."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,15 +7,17 @@ from numpy.typing import NDArray
 
 from unitselect.design.outcomes import spellings, words_for_a_blank
 from unitselect.design.roles import DROP
-from unitselect.errors import DataError, ObjectiveError, OptionError, UnitSelectWarning
+from unitselect.errors import DataError, ObjectiveError, OptionError
+from unitselect.mentions import option, phrase
 from unitselect.model.names import listing, suggestion
+from unitselect.notices import warn
 from unitselect.objective import parse_names
 from unitselect.tables import cells
 
 OTHER_ARM, NO_ARM = -1, -2
 _MOST_ARMS = 50
 _OPPOSITES = (["0", "1"], ["no", "yes"])
-BLANK_CONTROL = 'If a blank is the control, give --control ""'
+BLANK_CONTROL = phrase("If a blank is the control, give {}", option("control", ""))
 
 
 def _position(labels: Sequence[str], wanted: object) -> int | None:
@@ -56,7 +57,8 @@ def arms_among(
         controls = [_find(name, labels, control)]
     elif not arms or len(others) > 1:
         raise ObjectiveError(
-            f"{name} has several values, so name the control (--control): {listing(labels[i] for i in others)}{hint}"
+            f"{name} has several values, so name the control ({option('control')}): "
+            f"{listing(labels[i] for i in others)}{hint}"
         )
     elif not (controls := others):
         raise DataError(
@@ -88,7 +90,7 @@ def successes_among(
     keys = sorted(map(cells.key_of, (*map(str, wanted), *known)))
     if keys in _OPPOSITES:
         # Nobody had it, but it is plainly the opposite of what they all had.
-        warnings.warn(f"no row has {name}={wanted[0]}", UnitSelectWarning, stacklevel=2)
+        warn(f"no row has {name}={wanted[0]}")
         successes: tuple[str, ...] = (str(wanted[0]),)
     else:
         chosen = list(dict.fromkeys(_find(name, labels, state) for state in wanted))
@@ -98,7 +100,7 @@ def successes_among(
         values[[labels.index(x) for x in words_for_a_blank(name, labels, successes, blank_outcome)]] = np.nan
     if len(failures := [label for label, value in zip(labels, values, strict=True) if value == 0]) > 1:
         message = f"only {name}={' or '.join(successes)} counts as success, and not {listing(failures)}"
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
     if blank_outcome not in (None, DROP):
         values[np.isnan(values)] = _meaning_of_blank(name, successes, failures, str(blank_outcome))
     return successes, values
@@ -109,7 +111,7 @@ def _meaning_of_blank(name: str, successes: Sequence[str], failures: Sequence[st
         return 1.0
     if failures and stated != "0" and _position(failures, stated) is None:
         raise OptionError(
-            f"--blank-outcome must be drop or a value of {name}, not {stated!r}. "
-            f"Its values are: {listing([*successes, *failures])}"
+            f"{option('blank-outcome')} must be drop or a value of {name}, not {stated!r}. Its values are: "
+            f"{listing([*successes, *failures])}"
         )
     return 0.0

@@ -1,7 +1,6 @@
 """Outcomes as people record them: yes and no in several spellings, and words or numbers that stand for a blank."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
@@ -9,8 +8,9 @@ import numpy as np
 
 from unitselect.columns.distinct_cells import Column
 from unitselect.columns.kinds import MOST_UNCUT_NUMBERS
-from unitselect.errors import UnitSelectWarning
+from unitselect.mentions import option
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.tables import cells
 from unitselect.tables.arrays import text_array
 
@@ -48,7 +48,10 @@ def words_for_a_blank(
     if not {*map(cells.key_of, successes)}.isdisjoint(map(cells.key_of, gaps)):
         return []
     if gaps and blank_outcome is None:
-        _warn(f"{name}={listing(gaps)} was taken as blank. If that is a failure, give --blank-outcome 0")
+        warn(
+            f"{name}={listing(gaps)} was taken as blank. If that is a failure, give "
+            f"{option('blank-outcome', 0)}"
+        )
     return gaps
 
 
@@ -61,8 +64,9 @@ def code_for_a_blank(column: Column, blank_outcome: str | None) -> float:
     if has_neighbours or not re.fullmatch(nines, cells.number_label(least)):
         return np.nan
     if blank_outcome is None:
-        _warn(
-            f"{column.name}={least:.0f} was taken as blank. If it is real, give --blank-outcome={least:.0f}"
+        warn(
+            f"{column.name}={least:.0f} was taken as blank. If it is real, give "
+            f"{option('blank-outcome', int(least))}"
         )
     return float(least)
 
@@ -83,7 +87,3 @@ def respelled(column: Column, texts: Collection[str], text: str) -> Column:
     if not texts:
         return column
     return replace(column, distinct=text_array([text if own in texts else own for own in column.texts]))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UnitSelectWarning, stacklevel=3)

@@ -2,14 +2,14 @@
 
 import os
 import uuid
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from unitselect.dask_client import results_in_order, talking
-from unitselect.errors import UnitSelectWarning
 from unitselect.limits import Limits
+from unitselect.mentions import in_the_command, is_in_command
+from unitselect.notices import warn
 from unitselect.tables import Source
 from unitselect.tables.extended import Extended
 from unitselect.tables.folders import Folder
@@ -54,7 +54,7 @@ class Partitions:
             message = (
                 "the scheduler was not used: it needs a Parquet folder or a Dask frame with all the columns"
             )
-            warnings.warn(message, UnitSelectWarning, stacklevel=2)
+            warn(message)
         return cls(source, [source], False, None, limits)
 
     def here(self) -> Iterator[Source]:
@@ -80,6 +80,7 @@ class _Sealed:
 
     def __init__(self, work: Work[Any]) -> None:
         self.work = work
+        self.in_command = is_in_command()
 
 
 def _same(sealed: _Sealed) -> _Sealed:
@@ -87,4 +88,5 @@ def _same(sealed: _Sealed) -> _Sealed:
 
 
 def _run(sealed: _Sealed, part: Source, start: int) -> Any:
-    return sealed.work(part, start)
+    with in_the_command(sealed.in_command):
+        return sealed.work(part, start)

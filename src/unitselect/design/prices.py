@@ -6,6 +6,7 @@ import numpy as np
 
 from unitselect.design.trial import Numbers, Trial
 from unitselect.errors import DataError
+from unitselect.mentions import option
 from unitselect.objective.profit import Profit
 
 _LEAST_ROWS = 20
@@ -20,18 +21,20 @@ def check_price(name: str, numbers: Numbers, trial: Trial) -> None:
     least = _LEAST_ROWS / max(filled.mean(), 1e-9)
     if name in goal.costs and np.count_nonzero(control) > least and not filled[control].any():
         arms = [arm for arm, cost in enumerate(goal.costs, 1) if cost == name]
-        means = [f"{np.nan_to_num(numbers[trial.arms == arm]).mean():.4g}" for arm in arms]
-        each = ",".join(f"{trial.actions[arm]}={mean}" for arm, mean in zip(arms, means, strict=True))
+        means = [float(f"{np.nan_to_num(numbers[trial.arms == arm]).mean():.4g}") for arm in arms]
+        each = {trial.actions[arm]: mean for arm, mean in zip(arms, means, strict=True)}
+        cost = option("cost", each if len(goal.costs) > 1 else means[0])
         raise DataError(
-            f"{name} is 0 or blank for everyone in the control, so it is what was spent, and not what treating each "
-            "person would cost. Take it off what each row earned, and give that as the outcome. If it is about the "
-            f"same for all, give --cost {each if len(goal.costs) > 1 else means[0]}"
+            f"{name} is 0 or blank for everyone in the control, so it is what was spent, and not what "
+            "treating each person would cost. Take it off what each row earned, and give that as the "
+            f"outcome. If it is about the same for all, give {cost}"
         )
     if np.count_nonzero(failed) > least and not filled[failed].any():
         advice = "Give what each row earned, less any cost, as the outcome"
         if name in goal.worths and trial.binary:
-            advice = "Give it as the outcome, with --worth 1" + " and --blank-outcome 0" * bool(
-                np.isnan(numbers).any()
+            advice = (
+                f"Give it as the outcome, with {option('worth', 1)}"
+                + f" and {option('blank-outcome', 0)}" * bool(np.isnan(numbers).any())
             )
         raise DataError(
             f"{name} is 0 or blank wherever {trial.outcome} is {'a failure' if trial.binary else '0'}, so it came "

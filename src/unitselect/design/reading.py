@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
@@ -22,9 +21,10 @@ from unitselect.design.roles import Design, Goal, Roles
 from unitselect.design.sampling import Drawing, Sample
 from unitselect.design.study import Covariate, Rest, Study
 from unitselect.design.trial import RowNumbers, Trial
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
 from unitselect.limits import Limits
-from unitselect.notices import unremarked, warn_of_column
+from unitselect.mentions import option
+from unitselect.notices import unremarked, warn, warn_of_column
 from unitselect.results.phrases import counted
 from unitselect.tables import ReadOptions, open_table
 
@@ -32,7 +32,6 @@ MOST_COLUMNS = 20_000
 _MOST_ROWS, _MOST_CELLS, _LEAST_ROWS = 400_000, 25_000_000, 10_000
 _MOST_PEOPLE = 50_000_000
 _LEAST_IN_A_STRATUM = 100
-_IDENTIFIERS = "left out as identifiers: {columns}. To use one, name it in --baseline"
 
 
 @dataclass(frozen=True)
@@ -90,11 +89,11 @@ class Reader:
         for name, lacking in encoding.lacking(kept).items():
             if lacking.any():
                 hint = f". {BLANK_CONTROL}" if name == trial.treatment else ""
-                _warn(dropped(kept[name], np.flatnonzero(lacking), scale) + hint)
+                warn(dropped(kept[name], np.flatnonzero(lacking), scale) + hint)
         for name, mean in encoding.amounts.items():
             check_price(name, numbers := kept[name].numbers[kept[name].codes[rows]], trial)
             if blanks := int(np.isnan(numbers).sum()):
-                _warn(f"{name} is blank in {round(scale * blanks):,} row(s), which got its mean, {mean:.6g}")
+                warn(f"{name} is blank in {round(scale * blanks):,} row(s), which got its mean, {mean:.6g}")
         if design.cluster:
             trial = replace(trial, clusters=labels_of(kept[design.cluster], rows))
         if design.strata:
@@ -148,7 +147,8 @@ def _covariates(study: Study, columns: Iterable[Column], limits: Limits) -> list
                 leniently.enter_context(suppress(DataError))
             covariate = _covariate(column, distinct, may_identify=column.name in roles.may_identify)
             if covariate.candidate is None and needed:
-                warn_of_column(_IDENTIFIERS, column.name)
+                advice = f"To use one, name it in {option('baseline')}"
+                warn_of_column("left out as identifiers: {columns}", column.name, advice=advice)
             if np.ptp(covariate.keys):
                 found.append(covariate.on(people) if counted else covariate)
     return found
@@ -183,11 +183,7 @@ def check_variety(trial: Trial) -> None:
         if not count:
             raise DataError(f"the arm {trial.treatment}={action} has no usable rows")
     if np.nanmin(trial.outcomes) == np.nanmax(trial.outcomes):
-        hint = "" if known.all() else ". If a blank is a failure, give --blank-outcome 0"
+        hint = "" if known.all() else f". If a blank is a failure, give {option('blank-outcome', 0)}"
         raise DataError(
             f"the outcome {trial.outcome} is the same in every row, so there is no effect to measure{hint}"
         )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, UnitSelectWarning, stacklevel=2)

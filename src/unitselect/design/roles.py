@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from unitselect.errors import OptionError
+from unitselect.mentions import option
 from unitselect.objective import Benefit
 from unitselect.objective.profit import Amount, Profit
 from unitselect.tables import Table, cells
@@ -111,16 +112,16 @@ class Roles:
         unique = [x for x in spare if table.matching(names[x]) == [x]]
         free = [x for x in (spare if design.learns else unique) if x not in judged]
 
-        baseline, listed = options.with_all("--baseline", design.baseline or (), free)
+        baseline, listed = options.with_all(option("baseline"), design.baseline or (), free)
         baseline = [x for x in baseline if x not in ignored]
         if design.baseline is not None:
             free = baseline
-        confounders, adjusted = options.with_all("--adjust", design.adjust, free)
+        confounders, adjusted = options.with_all(option("adjust"), design.adjust, free)
         # Known propensities need no model, but they predict the outcome as any confounder does.
         confounders = list(dict.fromkeys([*confounders, *propensities]))
-        named_units = options.positions("--units", design.units or ())
+        named_units = options.positions(option("units"), design.units or ())
         if both := ignored.intersection(named_units):
-            raise OptionError(f"{names[both.pop()]} is in both --units and --ignore")
+            raise OptionError(f"{names[both.pop()]} is in both {option('units')} and {option('ignore')}")
         units = free if design.units is None else named_units
 
         named = {*baseline, *confounders, *named_units}
@@ -159,27 +160,27 @@ class _Options:
         self._cluster = {table.position(design.cluster)} if design.cluster else set[int]()
         if self._strata & (self.taken - self._cluster):
             raise OptionError(
-                f"{design.strata} cannot be in --strata: it is the treatment, outcome or weight"
+                f"{design.strata} cannot be in {option('strata')}: it is the treatment, outcome or weight"
             )
         self._barred = set(self.taken)
         self.taken |= self._strata
 
-    def positions(self, option: str, given: Sequence[str]) -> list[int]:
+    def positions(self, stated_in: str, given: Sequence[str]) -> list[int]:
         # It is true that a cluster was known before treatment, though no model can use it.
-        refused = self._barred - self._cluster if option == "--baseline" else self._barred
+        refused = self._barred - self._cluster if stated_in == option("baseline") else self._barred
         for name in given:
             if refused.intersection(self._table.matching(name)):
                 raise OptionError(
-                    f"{name} cannot be in {option}: it is the treatment, outcome, cluster or weight"
+                    f"{name} cannot be in {stated_in}: it is the treatment, outcome, cluster or weight"
                 )
         return [x for x in self._table.listed(given) if x not in self._barred]
 
-    def with_all(self, option: str, given: Sequence[str], free: list[int]) -> tuple[list[int], list[int]]:
+    def with_all(self, stated_in: str, given: Sequence[str], free: list[int]) -> tuple[list[int], list[int]]:
         """The columns of an option in which `all` stands for the `free` ones, and those of them that it names."""
         if _ALL not in given or self._table.matching(_ALL):
-            listed = self.positions(option, given)
+            listed = self.positions(stated_in, given)
             return listed, listed
-        listed = self.positions(option, [name for name in given if name != _ALL])
+        listed = self.positions(stated_in, [name for name in given if name != _ALL])
         return list(dict.fromkeys([*free, *listed])), listed
 
 

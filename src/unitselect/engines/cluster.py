@@ -7,7 +7,6 @@ rebuilds its way down to a task, so it explores the same tree as one process wou
 import threading
 import time
 import uuid
-import warnings
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,8 +18,8 @@ from unitselect.circuit.native import LOWEST, Wide
 from unitselect.dask_client import SECONDS_BETWEEN_POLLS, ClusterError, Staff, connected, talking
 from unitselect.engines.chain import solve_here
 from unitselect.engines.search import Found, Job, Mark, SearchResult, Solve, report_progress, run
-from unitselect.errors import UnitSelectWarning
 from unitselect.limits import Limits, Progress
+from unitselect.notices import warn
 
 _SHARE_OF_WORKER_MEMORY = 0.6
 _SHORTEST_TASK, _LONGEST_TASK = 2e8, 5e9  # In table entries: a fraction of a second, and a few seconds.
@@ -102,7 +101,7 @@ class _Campaign:
         except KeyboardInterrupt:
             self._stopped = "interrupt"
         except ClusterError as error:
-            warnings.warn(f"the search was stopped: {error}", UnitSelectWarning, stacklevel=2)
+            warn(f"the search was stopped: {error}")
             self._stopped = "worker"
         finally:
             if self._running and self._client.status == "running":

@@ -5,7 +5,6 @@ unit. One that also decides the hidden cause stays small, and leaving that cause
 exactly. Rows then cost more, so the two forms are compared by their estimated work.
 """
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property, reduce
@@ -16,10 +15,11 @@ from numpy.typing import NDArray
 from unitselect.circuit.units import UnitCircuit
 from unitselect.engines.choice import estimate
 from unitselect.engines.registry import find_engine
-from unitselect.errors import UnitSelectWarning
 from unitselect.limits import Limits
+from unitselect.mentions import option
 from unitselect.model import Model, Tensor, check_coupling
 from unitselect.model.grids import ANY
+from unitselect.notices import warn
 from unitselect.objective import Objective, Potential
 from unitselect.tolerances import settled
 from unitselect.worlds.merge import assumptions, merge, merge_by_condition
@@ -38,10 +38,13 @@ def check_solver_options(engine: str, threads: int | None, scheduler: object) ->
         message = (
             f"the {engine} engine finds only the best units, so the circuit engine was used to value them all"
         )
-        warnings.warn(message, UnitSelectWarning, stacklevel=3)
+        warn(message)
     if scheduler is not None or (threads or 1) > 1:
-        message = "one circuit values every unit, on one thread here: --threads and --scheduler do not help"
-        warnings.warn(message, UnitSelectWarning, stacklevel=3)
+        message = (
+            f"one circuit values every unit, on one thread here: {option('threads')} and "
+            f"{option('scheduler')} do not help"
+        )
+        warn(message)
 
 
 class Valuer:

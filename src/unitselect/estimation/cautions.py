@@ -1,11 +1,8 @@
 """Checking a fitted model against its own data, and saying where it is a poor guide."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
 
-from unitselect.errors import UnitSelectWarning
 from unitselect.estimation.cases import Cases
 from unitselect.estimation.held_out import flatteries
 from unitselect.estimation.independences import broken_independences
@@ -13,6 +10,7 @@ from unitselect.model import Model
 from unitselect.model.assumptions import caution
 from unitselect.model.grids import row_keys
 from unitselect.model.names import listing
+from unitselect.notices import warn
 
 _ADVICE = (
     "this model is a poor guide to whom to treat, so do not believe the gains and shares that it gives. "
@@ -33,9 +31,7 @@ def cautions(model: Model, cases: Cases) -> list[str]:
     findings = [*filter(None, (check(model, cases, rng) for check in checks)), *_losses(cases)]
     if not findings:
         return []
-    warnings.warn(
-        "\n  ".join([_ADVICE, *(x[0].upper() + x[1:] for x in findings)]), UnitSelectWarning, stacklevel=3
-    )
+    warn("\n  ".join([_ADVICE, *(x[0].upper() + x[1:] for x in findings)]))
     return [caution(sentence) for sentence in (_ADVICE, *findings)]
 
 

@@ -1,19 +1,20 @@
 """A causal model from a graph and cases, by counting."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
 from unitselect.estimation.cases import Cases
 from unitselect.estimation.cautions import cautions
 from unitselect.formats.parsing.declarations import MOST_ENTRIES
+from unitselect.mentions import option
 from unitselect.model import Model, Tensor, Variable
 from unitselect.model.assumptions import guessed_order
 from unitselect.model.names import listing
 from unitselect.model.validation import MOST_PARENTS
+from unitselect.notices import warn
 from unitselect.results.phrases import describe
 
 _LARGEST_TABLE = 1 << 24
@@ -36,7 +37,7 @@ def fitted_model(
         message = (
             f"{unseen[0][1]}.{others} They were given the variable's overall frequencies, which is a guess"
         )
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
     model = Model(variables, coupling=coupling)
     model.assumptions = (
         "The graph is right, and there is no hidden confounding: it shows every common cause of its variables.",
@@ -97,8 +98,9 @@ def _guessed_orders(model: Model) -> list[str]:
     if guessed and model.coupling == "monotone":
         shown = "; ".join(f"{x.name}: {listing(x.states)}" for x in guessed[:3])
         message = (
-            f"the monotone coupling depends on the order of states, which was guessed from the alphabet for "
-            f"{listing(x.name for x in guessed)} ({shown}). State it with --order {guessed[0].name}=LOW,…,HIGH"
+            "the monotone coupling depends on the order of states, which was guessed from the alphabet for "
+            f"{listing(x.name for x in guessed)} ({shown}). State it with "
+            f"{option('order', {guessed[0].name: ['LOW', ..., 'HIGH']})}"
         )
-        warnings.warn(message, UnitSelectWarning, stacklevel=3)
+        warn(message)
     return [guessed_order(x.name, x.states) for x in guessed]

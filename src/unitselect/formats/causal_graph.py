@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,11 +10,13 @@ from typing import TypeAlias
 import numpy as np
 
 from unitselect.decoding import decode
-from unitselect.errors import FormatError, ModelError, UnitSelectWarning
+from unitselect.errors import FormatError, ModelError
 from unitselect.files import PathLike
+from unitselect.mentions import option
 from unitselect.model import Variable
 from unitselect.model.names import listing
 from unitselect.model.validation import causal_order
+from unitselect.notices import warn
 
 GraphSource: TypeAlias = PathLike | Iterable[tuple[str, str]]
 """Text, a file's path, or (cause, effect) pairs."""
@@ -34,10 +35,6 @@ _TOKEN = re.compile(
 )
 _HIDDEN = ("latent", "unobserved")
 _DEEPEST_NESTING = 50
-_NO_CONFOUNDING = (
-    "`fit` assumes that there is no hidden confounding, and would give wrong answers. "
-    "Use `bounds --graph`, which allows for it"
-)
 
 
 @dataclass(frozen=True)
@@ -66,7 +63,10 @@ def read_graph(graph: GraphSource) -> dict[str, tuple[str, ...]]:
     """Each variable's parents. A graph that declares hidden variables or undirected edges is refused."""
     drawing = _drawing(graph)
     if drawing.refusal:
-        raise ModelError(f"{drawing.refusal}. {_NO_CONFOUNDING}")
+        raise ModelError(
+            f"{drawing.refusal}. `fit` assumes that there is no hidden confounding, and would give wrong answers. "
+            f"Use {option('graph', command='bounds')}, which allows for it"
+        )
     return {name: tuple(causes) for name, causes in drawing.parents.items()}
 
 
@@ -224,10 +224,8 @@ class _Parser:
         if not arrows and any(word in attributes for word in _HIDDEN):
             self._drawing.latent += groups[0]
         elif not (arrows or attributes or self._formal or depth):
-            warnings.warn(
-                f"{listing(groups[0])} stands alone in the graph. For several causes of Y, write {{A, B}} -> Y",
-                UnitSelectWarning,
-                stacklevel=2,
+            warn(
+                f"{listing(groups[0])} stands alone in the graph. For several causes of Y, write {{A, B}} -> Y"
             )
         for left, arrow, right in zip(groups, arrows, groups[1:], strict=False):
             self._connect(left, arrow, right, (edge_defaults | attributes).get("dir", "forward"))

@@ -1,15 +1,15 @@
 """A model as a network of pgmpy or pyAgrum. Neither library is imported until it is wanted."""
 
-import warnings
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from unitselect.checks import checked
-from unitselect.errors import OptionError, UnitSelectWarning
+from unitselect.errors import OptionError
 from unitselect.formats.reading import ModelSource, as_model
 from unitselect.model import Model
 from unitselect.model.names import listing
+from unitselect.notices import warn
 
 
 @checked()
@@ -71,6 +71,4 @@ def _warn_of_losses(model: Model, library: str) -> None:
         "marks on auxiliary variables": any(variable.auxiliary for variable in model.variables),
     }
     if lost := [name for name, present in held.items() if present]:
-        warnings.warn(
-            f"{library} has no place for the model's {listing(lost)}", UnitSelectWarning, stacklevel=3
-        )
+        warn(f"{library} has no place for the model's {listing(lost)}")

@@ -5,6 +5,7 @@ import re
 from unitselect.errors import FormatError
 from unitselect.formats.parsing.model_text import ModelText
 from unitselect.formats.parsing.xmltree import xml_opening
+from unitselect.mentions import option, phrase
 
 _FIT = "To make a model from a table of data, use fit"
 _BY_TEXT = {
@@ -14,7 +15,9 @@ _BY_TEXT = {
     xml_opening("AnalysisNotebook"): "MSBNx's XBN format. Save it from MSBNx as DSC",
     xml_opening("PMML"): "PMML. Export the network as BIF, XMLBIF or Hugin NET",
     r'\{\s*+"': "JSON. Export the network as BIF, XMLBIF or Hugin NET. A saved policy goes to apply",
-    r"(?:dag|digraph)\b[^{\n=]*+\{": "a graph with no probabilities. Give it to `fit --graph`, with a table of data",
+    r"(?:dag|digraph)\b[^{\n=]*+\{": phrase(
+        "a graph with no probabilities. Give it to {}, with a table of data", option("graph", command="fit")
+    ),
 }
 _BY_BYTES = {
     b"\x89USC": "a compiled circuit. Use evaluate, or Circuit.load in Python",

@@ -9,6 +9,7 @@ from unitselect.checks import checked
 from unitselect.drawing.graph_svg import check_svg_suffix, graph_svg
 from unitselect.files import PathLike, write_text
 from unitselect.formats.reading import ModelSource, as_model, as_network, file_options, read_network
+from unitselect.mentions import option
 from unitselect.model import MarkovNetwork, Model
 from unitselect.model.markov import bayesian_variables
 from unitselect.model.summary import VariableSummary, summarize, summary_html
@@ -88,8 +89,8 @@ def verdict(inspection: Inspection) -> str:
         return "This is a Markov network. It has no causal reading, so only map can use it."
     if count := sum(row.noisy and not row.coupling for row in inspection.variables):
         tables = "1 noisy table" if count == 1 else f"{count:,} noisy tables"
-        return f"{tables} without a coupling: a question that compares worlds may need --coupling."
-    return "The model determines every counterfactual: no --coupling is needed."
+        return f"{tables} without a coupling: a question that compares worlds may need {option('coupling')}."
+    return f"The model determines every counterfactual: no {option('coupling')} is needed."
 
 
 def _listed(names: tuple[str, ...], widest: int | None) -> str:

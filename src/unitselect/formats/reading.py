@@ -1,6 +1,5 @@
 """Opening a model, whatever holds it."""
 
-import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -148,13 +147,7 @@ def _is_weighted(declared: Declarations, error: FormatError) -> bool:
 
 @contextmanager
 def _reading(path: PathLike) -> Iterator[None]:
-    """Reading makes many objects and no cycles, so looking for garbage would only add a quarter to its time."""
-    collecting = gc.isenabled()
-    gc.disable()
     try:
         yield
     except MemoryError:
         raise LimitError(f"there is not enough memory to read {os.fspath(path)}", "memory") from None
-    finally:
-        if collecting:
-            gc.enable()

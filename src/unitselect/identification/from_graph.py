@@ -1,12 +1,11 @@
 """Bounds on each unit's value, over all the models that fit a causal graph and some data."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from unitselect.columns.traits import Trait
-from unitselect.errors import DataError, ImpossibleError, LimitError, UnitSelectWarning
+from unitselect.errors import DataError, ImpossibleError, LimitError
 from unitselect.formats.causal_graph import CausalGraph
 from unitselect.identification.graphs.analysis import Analysis, FoundInterval
 from unitselect.identification.graphs.fitting import RefutedError
@@ -17,8 +16,10 @@ from unitselect.identification.graphs.strata import EmptyStrata, natural_tables,
 from unitselect.identification.graphs.witness import joined, variables_at
 from unitselect.identification.programmes.highs import leaving_highs_free
 from unitselect.limits import Limits, Progress
+from unitselect.mentions import option, phrase
 from unitselect.model import Model
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.results.bounds import Arm, Bounds, Narrowing, Segment, warn_of_notes
 from unitselect.results.phrases import counted, describe
 
@@ -137,7 +138,7 @@ def _check_possible(study: Study, impossible: Sequence[Unit], count: int) -> Non
     if impossible:
         first = study.spelled(study.units, impossible[0]) + ("; and more" if impossible[1:] else "")
         message = f"left out {len(impossible):,} segment(s) in which {what} ({first})"
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
 
 
 def _refutation(study: Study, rates: Sequence[Rate], risk: float, limits: Limits) -> DataError:
@@ -149,14 +150,16 @@ def _refutation(study: Study, rates: Sequence[Rate], risk: float, limits: Limits
             if not Analysis(without, [], risk, limits).ready:
                 break
             blamed = f"the monotone arrow{'s' * (len(pairs) > 1)} {listing(map(study.arrow, pairs))}"
-            hint = "The graph fits without that. If the states are in the wrong order, give --order"
+            hint = (
+                f"The graph fits without that. If the states are in the wrong order, give {option('order')}"
+            )
             break
     tables = list(dict.fromkeys(rate.step.table for rate in rates))
     if len(tables) > 1 and blamed == "the graph":
         hint += ", or the two tables may not be of the same population"
         if all(not rate.context and rate.step.variable in study.units for rate in rates):
             name = study.variables[rates[0].step.variable].name
-            hint += f". If the trial's design set the mix of {name}, add it to --randomized"
+            hint += f". If the trial's design set the mix of {name}, add it to {option('randomized')}"
     trial = study.tables[0]
     for cause, effect in ((x, arm) for arm in sorted(trial.randomized) for x in study.parents[arm]):
         if cause not in trial.states:
@@ -181,7 +184,11 @@ def _kind_of_limits(segments: Sequence[Segment], *, asked_for: bool) -> str:
         if exact
         else ""
     )
-    return f"The confidence intervals rest on large samples.{others} With --exact-limits, all hold for any counts."
+    return phrase(
+        "The confidence intervals rest on large samples.{} With {}, all hold for any counts.",
+        others,
+        option("exact-limits", True),
+    )
 
 
 def _assumptions(study: Study, graph: CausalGraph) -> Iterator[str]:
@@ -261,7 +268,7 @@ class _Enquiry:
             ),
         }
         for doubt in (doubt for doubt, applies in doubts.items() if applies):
-            warnings.warn(doubt, UnitSelectWarning, stacklevel=3)
+            warn(doubt)
             assumptions.append(f"{doubt[0].upper()}{doubt[1:]}.")
         return Model(variables, name=f"{case} case", assumptions=assumptions)
 

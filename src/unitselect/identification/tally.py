@@ -1,6 +1,5 @@
 """Counting a trial, and observational data, by segment."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,10 +14,12 @@ from unitselect.columns.samples import Sample
 from unitselect.columns.scales import PLAIN
 from unitselect.columns.traits import Trait
 from unitselect.design.labels import NO_ARM, OTHER_ARM, arms_among, successes_among
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
 from unitselect.identification.tian_pearl import Array
+from unitselect.mentions import option
 from unitselect.model.grids import row_keys
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.objective import Benefit
 from unitselect.tables import cells
 
@@ -136,12 +137,12 @@ def default_bins(columns: Sequence[Column], weights: Array) -> dict[str, Cuts]:
     sizes = {name: len(found) for name, found in numbers.items() if len(found) and name in codes}
     if sizes:
         name, *others = sizes
-        warnings.warn(
-            f"each of the {sizes[name]:,} numbers in {name} makes its own segment. If they are amounts, "
-            f"--bins {name}=4 gives fewer segments and surer answers"
-            + (f". The same goes for {listing(others)}" if others else ""),
-            UnitSelectWarning,
-            stacklevel=2,
+        warn(
+            (
+                f"each of the {sizes[name]:,} numbers in {name} makes its own segment. If they are amounts, "
+                f"{option('bins', {name: 4})} gives fewer segments and surer answers"
+            )
+            + (f". The same goes for {listing(others)}" if others else "")
         )
     return all_cut_by_default([x for x in columns if len(numbers[x.name]) and x.name not in codes], weights)
 

@@ -3,7 +3,6 @@
 import inspect
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -12,11 +11,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from unitselect.errors import ModelError, UnitSelectWarning
+from unitselect.errors import ModelError
 from unitselect.model.labelled_tables import as_sequence, is_pandas, is_series
 from unitselect.model.model import Model
 from unitselect.model.names import described, find_state, find_variable, listing
 from unitselect.model.variable import Variable
+from unitselect.notices import warn
 
 _MOST_ROWS = 1 << 22
 
@@ -106,7 +106,7 @@ class ModelBuilder:
             message = (
                 f"the states of {name} are a set, which has no order: they were taken as {listing(states)}"
             )
-            warnings.warn(message, UnitSelectWarning, stacklevel=2)
+            warn(message)
         values = _returned_states(rows) if states is None else as_sequence(states, f"the states of {name}")
         names = tuple(map(str, values))
         table = np.zeros((len(rows), len(values)))

@@ -1,15 +1,15 @@
 """Tables and lists as Python users hold them. Labels decide where a number goes, and a set has no order to go by."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from unitselect.errors import ModelError, UnitSelectWarning
+from unitselect.errors import ModelError
 from unitselect.model.names import described, find_state, listing
+from unitselect.notices import warn
 
 Axes = Sequence[tuple[str, Sequence[str]]]
 """A variable's name and states, for each axis of a table."""
@@ -35,7 +35,7 @@ def as_sequence(items: Any, what: str) -> tuple[Any, ...]:
         # Small whole numbers come out of a set as they were most likely typed.
         if not all(isinstance(item, Integral) for item in listed) or list(listed) != sorted(listed):
             raise ModelError(cause)
-        warnings.warn(f"{cause}: they were taken as {listing(listed)}", UnitSelectWarning, stacklevel=2)
+        warn(f"{cause}: they were taken as {listing(listed)}")
     return listed
 
 
@@ -124,7 +124,7 @@ def _keys(index: Any, labelled: Axes, axes: Axes) -> list[Any] | None:
         taken = f"by position, since they name no state of {listing(name for name, _ in axes)}"
     else:
         return keys
-    warnings.warn(f"the labels {listing(keys)} were taken {taken}", UnitSelectWarning, stacklevel=2)
+    warn(f"the labels {listing(keys)} were taken {taken}")
     return None
 
 

@@ -1,7 +1,6 @@
 """The checks that every model passes, however it was made."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -10,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from unitselect import tolerances
-from unitselect.errors import ModelError, UnitSelectWarning
+from unitselect.errors import ModelError
 from unitselect.model.labelled_tables import as_sequence, by_position
 from unitselect.model.names import cycle_text, described, listing, suggestion
 from unitselect.model.variable import Tensor, Variable, check_coupling
+from unitselect.notices import warn
 
 # An array in NumPy 1 has at most 32 axes.
 MOST_PARENTS = 31
@@ -67,7 +67,7 @@ def validated(variables: Iterable[Variable]) -> dict[str, Variable]:
             rounded.append(name)
     if rounded:
         message = f"rows that did not quite sum to 1 were renormalised in: {listing(rounded)}"
-        warnings.warn(message, UnitSelectWarning, stacklevel=3)
+        warn(message)
     return declared
 
 

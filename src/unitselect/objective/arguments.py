@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from unitselect.errors import ObjectiveError, OptionError
+from unitselect.mentions import option
 from unitselect.model import Model
 from unitselect.model.labelled_tables import is_series
 from unitselect.objective.goals import Gain
@@ -54,7 +55,9 @@ def unreached(names: Iterable[str], reached: Collection[str]) -> tuple[str, ...]
     found = tuple(name for name in names if name not in reached)
     if not reached or not found:
         cause = "there is none" if reached else "the objective has no treatment"
-        raise OptionError(f"--units all is every variable that the treatment cannot reach, but {cause}")
+        raise OptionError(
+            f"{option('units', 'all')} is every variable that the treatment cannot reach, but {cause}"
+        )
     return found
 
 

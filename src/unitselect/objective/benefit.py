@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from unitselect.errors import ObjectiveError
+from unitselect.mentions import option
 from unitselect.model import Model, Variable
 from unitselect.model.names import listing
 from unitselect.objective.parser import parse_names
@@ -85,8 +86,8 @@ def compared(
     others = [state for state in action.states if state not in named]
     if control is None and len(others) != 1:
         raise ObjectiveError(
-            f"{action.name} does not have {'just one other state' if named[1:] else 'two states'}, so name the "
-            f"control (--control). Its states are: {listing(action.states)}"
+            f"{action.name} does not have {'just one other state' if named[1:] else 'two states'}, so name "
+            f"the control ({option('control')}). Its states are: {listing(action.states)}"
         )
     baseline = others[0] if control is None else states_named(action, [control])[0]
     if baseline in named:

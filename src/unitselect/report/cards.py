@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import singledispatch
 
 from unitselect.formats import inspection
+from unitselect.mentions import option
 from unitselect.model.assumptions import cautions, without_cautions
 from unitselect.report import wording
 from unitselect.report.bounds_page import advice_on_bounds
@@ -86,7 +87,9 @@ def _bounds_card(bounds: Bounds) -> Card:
 def _selection_card(selection: Selection) -> Card:
     hidden, table = len(selection.units) - _MOST_UNITS, as_table(selection, _MOST_UNITS)
     if hidden > 0:
-        table = table._replace(note=f"Not shown: {counted(hidden, 'more unit')}, which --json lists.")
+        table = table._replace(
+            note=f"Not shown: {counted(hidden, 'more unit')}, which {option('json')} lists."
+        )
     advice = [*wording.on_best_unit(selection), *remarks(selection)]
     return Card(wording.question(selection.objective), selection.status, advice, table, selection.assumptions)
 

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from unitselect.mentions import option
 from unitselect.model.assumptions import cautions
 from unitselect.objective import Objective
 from unitselect.objective.profit import Profit
@@ -56,4 +57,6 @@ def running(numbers: Iterable[float]) -> list[float]:
 
 def left_out(count: int, noun: str) -> str:
     hidden = count - MOST_ROWS
-    return f" Not shown: {counted(hidden, f'more {noun}')}, which --json lists." if hidden > 0 else ""
+    return (
+        f" Not shown: {counted(hidden, f'more {noun}')}, which {option('json')} lists." if hidden > 0 else ""
+    )

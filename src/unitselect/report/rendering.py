@@ -1,7 +1,6 @@
 """Filling in the templates. The page and the plots share one set of drawing macros."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, cast
@@ -9,11 +8,11 @@ from typing import TYPE_CHECKING, cast
 from unitselect import __version__
 from unitselect.checks import checked
 from unitselect.drawing.graph_svg import check_svg_suffix
-from unitselect.errors import OptionError, UnitSelectWarning
+from unitselect.errors import OptionError
 from unitselect.files import PathLike, write_text
 from unitselect.formats import Inspection
+from unitselect.notices import warn
 from unitselect.objective import Benefit
-from unitselect.option_names import for_the_caller
 from unitselect.report.cards import card_for
 from unitselect.report.pages import Result, page_for
 from unitselect.report.wording import question
@@ -48,7 +47,7 @@ class Plot:
 def write_report(result: Result, path: PathLike) -> None:
     """Write one self-contained HTML page on a Selection, a Policy or Bounds."""
     if getattr(result, "status", None) == "stopped" and not getattr(result, "units", None):
-        warnings.warn("no report was written, since no unit was found", UnitSelectWarning, stacklevel=2)
+        warn("no report was written, since no unit was found")
         return
     write_text(path, page_html(result))
 
@@ -94,7 +93,7 @@ def _worded(sentence: str) -> object:
     """A sentence for a reader in Python, with its code set as code."""
     from markupsafe import Markup, escape
 
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(for_the_caller(sentence)))))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(f"{sentence}"))))
 
 
 def _rendered(template: str, **values: object) -> str:

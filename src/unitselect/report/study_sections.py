@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from unitselect.objective.profit import Amount, Profit
-from unitselect.option_names import for_the_caller
 from unitselect.report.charts import Band, Row, SegmentChart
 from unitselect.report.layout import Section
 from unitselect.report.wording import rival_name
@@ -69,12 +68,12 @@ def estimate_bands(label: str, points: Iterable[tuple[float, float, float, float
 def finding_sections(findings: Sequence[Finding]) -> Iterator[Section]:
     for finding in findings:
         rows = [
-            estimate_row(f"If {x.supposing}", found, note=for_the_caller(f"to state this, give {x.option}"))
+            estimate_row(f"If {x.supposing}", found, note=f"to state this, give {x.option}")
             for x in finding.readings
             if (found := x.policy or x.everyone)
         ]
         whose = "The policy's gain" if any(x.policy for x in finding.readings) else "Treating everyone"
-        message, headings = f"{for_the_caller(finding.message)}.", ("Reading", whose, "Gain", "Interval")
+        message, headings = f"{finding.message}.", ("Reading", whose, "Gain", "Interval")
         if finding.decisive:
             yield chart_section("The answer turns on this", "", headings, rows, message)
         elif not finding.readings:

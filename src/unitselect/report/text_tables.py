@@ -1,5 +1,6 @@
 """The tables that the terminal and a notebook show."""
 
+from unitselect.mentions import option
 from unitselect.report.wording import one_reading, rule_label
 from unitselect.results.bounds import Arm, Bounds, Segment
 from unitselect.results.phrases import counted, describe, figure, figures, percent
@@ -51,7 +52,7 @@ def _rules_table(policy: Policy) -> TextTable:
         totals = percent(sum(x.share for x in rest)), figure(sum(x.gain for x in rest))
         rows.append([f"({counted(len(rest), 'smaller rule')})", *[""] * (1 + several), *totals])
     header = ["treat when", *["action"] * several, "value", "share", "gain"]
-    return TextTable(header, rows, 1 + several, "Every rule is listed by --json." if rest else "")
+    return TextTable(header, rows, 1 + several, f"Every rule is listed by {option('json')}." if rest else "")
 
 
 def bounds_table(bounds: Bounds) -> TextTable:
@@ -71,7 +72,7 @@ def bounds_table(bounds: Bounds) -> TextTable:
     columns["share"] = [percent(x.share) for x in segments]
     rows = [[*_states(x), x.decision, *cells] for x, *cells in zip(segments, *columns.values(), strict=True)]
     hidden = len(bounds.segments) - len(segments)
-    note = f"Not shown: {counted(hidden, 'more segment')}, which --json lists." if hidden else ""
+    note = f"Not shown: {counted(hidden, 'more segment')}, which {option('json')} lists." if hidden else ""
     return TextTable([*names, "decision", *columns], rows, len(names) + 1, note)
 
 

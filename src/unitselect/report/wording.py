@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from unitselect import tolerances
+from unitselect.mentions import option
 from unitselect.model.assumptions import caution, cautions
 from unitselect.model.names import listing
 from unitselect.objective import Benefit, Objective
@@ -127,10 +128,11 @@ def _on_trial(policy: Policy, evidence: Evidence) -> list[str]:
     if (adds := evidence.flexible) and (adds.lower or adds.upper):
         clear = "" if adds.lower > 0 else ", which is no clear improvement"
         sentences.append(
-            f"A value for each person (--flexible) would add {with_interval(adds, sure)}{clear}."
+            f"A value for each person ({option('flexible', True)}) would add "
+            f"{with_interval(adds, sure)}{clear}."
         )
     elif adds:
-        sentences.append("A value for each person (--flexible) would treat the same people.")
+        sentences.append(f"A value for each person ({option('flexible', True)}) would treat the same people.")
     return sentences
 
 
@@ -174,8 +176,11 @@ def on_baseline(evidence: Evidence) -> list[str]:
     if (evidence.baseline_narrowing or 0) < _NARROWING_WORTH_A_WORD:
         return []
     return [
-        "The estimate is not adjusted for any column. If the others were all recorded before treatment, naming them "
-        f"with --baseline would narrow the interval by about {evidence.baseline_narrowing:.0%}."
+        (
+            "The estimate is not adjusted for any column. If the others were all recorded before treatment, "
+            f"naming them with {option('baseline')} would narrow the interval by about "
+            f"{evidence.baseline_narrowing:.0%}."
+        )
     ]
 
 

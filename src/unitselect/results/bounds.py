@@ -1,15 +1,16 @@
 """What `bounds` answers."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 from unitselect.checks import checked
-from unitselect.errors import OptionError, UnitSelectWarning
+from unitselect.errors import OptionError
 from unitselect.formats.causal_graph import CausalGraph
+from unitselect.mentions import option
 from unitselect.model import Model
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.objective import Objective
 from unitselect.results.findings import Finding
 from unitselect.results.phrases import describe
@@ -136,7 +137,7 @@ class Bounds(Tabular):
         With no unit, it does so for the first segment, and for every other that the same model can serve.
         """
         if self._enquiry is None:
-            raise OptionError("a witness needs bounds that were found under a graph (--graph)")
+            raise OptionError(f"a witness needs bounds that were found under a graph ({option('graph')})")
         if end not in ("lower", "upper"):
             raise OptionError(f"the end must be 'lower' or 'upper', not {end!r}")
         names = self.segments[0].unit.keys()
@@ -193,4 +194,4 @@ def warn_of_notes(segments: Sequence[Segment]) -> None:
         while len(names) > 1 and len("; ".join(names)) > _LONGEST_NAMING:
             names.pop()
         named = "; ".join(names) + ("; and more" if len(found) > len(names) else "")
-        warnings.warn(f"in {len(found):,} segment(s), {note} ({named})", UnitSelectWarning, stacklevel=2)
+        warn(f"in {len(found):,} segment(s), {note} ({named})")

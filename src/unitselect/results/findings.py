@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
+from unitselect.mentions import phrase
 from unitselect.model.names import listing
 from unitselect.results.estimate import Estimate
 from unitselect.results.phrases import figure
@@ -67,7 +68,7 @@ class Finding:
 
     @property
     def message(self) -> str:
-        return f"{self.fact}. {self.advice}"
+        return phrase("{}. {}", self.fact, self.advice)
 
     def to_dict(self) -> dict[str, Any]:
         return {

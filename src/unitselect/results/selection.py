@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
+from unitselect.mentions import option
 from unitselect.model import Model
 from unitselect.objective import RESPONSE_TYPES, Objective
 from unitselect.results.phrases import counted, describe, either
@@ -170,7 +171,7 @@ def too_rare(selection: Selection) -> str | None:
         return None
     return (
         f"Only one in 10^{-best.log10_share:.0f} is like this unit. To find a segment that can be acted on, "
-        "add --max-conditions 3 --min-share 0.05."
+        f"add {option('max-conditions', 3)} {option('min-share', 0.05)}."
     )
 
 

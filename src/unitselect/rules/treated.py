@@ -1,7 +1,6 @@
 """Whom a saved rule treats among a model's people, as segments of the model's own states."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from unitselect.errors import LimitError, ModelError
 from unitselect.model import Model, Variable
 from unitselect.model.grids import ANY, every_row
 from unitselect.model.names import listing, suggestion
-from unitselect.notices import warn_of_column
+from unitselect.notices import unremarked, warn_of_column
 from unitselect.results.acting.decision_rule import DecisionRule
 from unitselect.results.acting.decisions import Decider, with_actions
 from unitselect.results.rule_tree import Fork, Tree, states_of
@@ -128,7 +127,7 @@ def _one_by_one(
         x.name: pa.array(readings[x.name].cells if x.name in readings else x.states).take(states)
         for x, states in zip(variables, rows.T, strict=True)
     }
-    with warnings.catch_warnings(action="ignore"):
+    with unremarked():
         actions = with_actions(rule, pa.table(cells or {"": [0]}), (None, None), ReadOptions(), None).columns[
             -2
         ]

@@ -11,6 +11,7 @@ from unitselect.circuit.toolkit.flat_graph import compiled_graph
 from unitselect.circuit.toolkit.parameters import labelled
 from unitselect.errors import LimitError
 from unitselect.limits import Limits, format_size
+from unitselect.mentions import option
 from unitselect.rules.searching import native_limits
 from unitselect.worlds.network import Factor, Network
 
@@ -50,8 +51,11 @@ def weight_circuit(
         if tables:
             return tables
         raise LimitError(
-            f"the model is too densely connected for short rules, within the time and {format_size(limits.memory)}. "
-            "Give fewer --units or a longer --time-limit, or look for the best single unit with `select`",
+            (
+                "the model is too densely connected for short rules, within the time and "
+                f"{format_size(limits.memory)}. Give fewer {option('units')} or a longer {option('time-limit')}, "
+                "or look for the best single unit with `select`"
+            ),
             error.limit,
         ) from None
     return tables if tables and tables.work < graph.work else graph

@@ -4,7 +4,6 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
+from unitselect.mentions import option
+from unitselect.notices import warn
 from unitselect.tables.cells import decimal_mark, is_ambiguous
 from unitselect.tables.table import (
     HEADER_SEARCH_ROWS,
@@ -143,8 +144,8 @@ def _encoded(block: str, name: str, codec: str, lines_before: int) -> bytes:
     except UnicodeEncodeError as error:
         line = lines_before + len(re.findall(r"\r\n?|\n", block[: error.start])) + 1
         raise DataError(
-            f"{name}, line {line}: the byte 0x{ord(block[error.start]) & 0xFF:02x} is not valid {codec}. "
-            "Correct that line, or give the file's real encoding with --encoding"
+            f"{name}, line {line}: the byte 0x{ord(block[error.start]) & 255:02x} is not valid {codec}. "
+            f"Correct that line, or give the file's real encoding with {option('encoding')}"
         ) from None
 
 
@@ -167,11 +168,9 @@ class _Reader:
             if len(batch.places):
                 yield batch
         if self._short_lines:
-            warnings.warn(
+            warn(
                 f"{self._name} has {self._short_lines:,} line(s) with fewer cells than the header, first line "
-                f"{self._first_short_line}. Their last cells were read as blank",
-                UnitSelectWarning,
-                stacklevel=2,
+                f"{self._first_short_line}. Their last cells were read as blank"
             )
 
     def _regular(self, data: bytes) -> Batch | None:

@@ -2,7 +2,6 @@
 
 import datetime
 import os
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol
@@ -10,9 +9,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pyarrow as pa
 
-from unitselect.errors import DataError, OptionError, UnitSelectWarning
+from unitselect.errors import DataError, OptionError
 from unitselect.files import PathLike, same_file
-from unitselect.notices import grouped_by_kind
+from unitselect.mentions import option
+from unitselect.notices import grouped_by_kind, warn
 from unitselect.tables import cells
 from unitselect.tables.arrays import float_array, text_array
 from unitselect.tables.frames import as_frame, is_dask, with_columns
@@ -111,16 +111,18 @@ def _placed(table: Table, added: Sequence[NewColumn]) -> list[NewColumn]:
         while name in taken:
             if not column.gives_way:
                 hint = (
-                    "name the new one with --column" if len(added) == 1 else "give the new one another name"
+                    f"name the new one with {option('column')}"
+                    if len(added) == 1
+                    else "give the new one another name"
                 )
                 raise DataError(f"{table.name} already has a column called {name!r}: {hint}")
             name = f"policy_{name}"
         if name != column.name:
             message = (
                 f"{table.name} already has a column called {column.name!r}, so the new one is {name!r}. "
-                f"Name it with --{column.name}-column"
+                f"Name it with {option(column.name + '-column')}"
             )
-            warnings.warn(message, UnitSelectWarning, stacklevel=2)
+            warn(message)
         taken.add(name)
         placed.append(NewColumn(name, column.kind))
     return placed
@@ -251,7 +253,7 @@ def _with_formulas_as_text(table: Table, extended: _Extended) -> _Extended:
         yield batch, new
     if first:
         message = f"formulas with no saved value were kept as text, first {table.name}, cell {first.cell}"
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
 
 
 def _as_pandas(table: Table, fields: Sequence[Any], extended: _Extended) -> Any:

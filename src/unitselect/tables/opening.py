@@ -4,7 +4,6 @@ import io
 import lzma
 import os
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -15,7 +14,9 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 import pyarrow.compute as pc
 
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
+from unitselect.mentions import option
+from unitselect.notices import warn
 from unitselect.tables.arrays import as_numpy
 from unitselect.tables.cells import plain
 from unitselect.tables.codec import find_codec
@@ -102,7 +103,9 @@ def _reading(name: str) -> Iterator[None]:
     try:
         yield
     except UnicodeError as error:
-        raise DataError(f"cannot decode {name} ({error}): give its encoding with --encoding") from error
+        raise DataError(
+            f"cannot decode {name} ({error}): give its encoding with {option('encoding')}"
+        ) from error
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise DataError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from error
 
@@ -123,7 +126,7 @@ def _watched_for_totals(table: Table, batches: Iterator[Batch]) -> Iterator[Batc
         "grand total",
     ):
         message = f"{table.place(int(last.places[-1]))} looks like a total, but was read like any other row"
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
 
 
 def _without_empty_rows(batch: Batch) -> Batch:

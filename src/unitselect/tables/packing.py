@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 
 from unitselect.errors import DataError
 from unitselect.files import full_path
+from unitselect.mentions import option
 from unitselect.model.names import listing
 from unitselect.tables.table import matching_columns, unreadable
 
@@ -72,7 +73,7 @@ def _member(stream: BinaryIO, name: str, wanted: str | None, stack: ExitStack) -
         tables = [files[position] for position in named] or tables
     if len(tables) != 1:
         raise DataError(
-            f"{name} holds {listing(files) or 'no files'}. Name the one table to read with --sheet"
+            f"{name} holds {listing(files) or 'no files'}. Name the one table to read with {option('sheet')}"
         )
     with unreadable(name, "a zip archive"):
         return stack.enter_context(archive.open(tables[0]))

@@ -2,10 +2,9 @@
 
 import itertools
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, BinaryIO
 
@@ -13,8 +12,10 @@ import openpyxl
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
+from unitselect.mentions import option
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.tables import cells
 from unitselect.tables.cells import Unsaved, cell_text
 from unitselect.tables.table import (
@@ -86,23 +87,25 @@ def _chosen(
     chosen = max(headers, key=lambda index: headers[index][1])
     complete = [titles[index] for index, (_, matches) in headers.items() if matches == len(wanted)]
     if len(complete) > 1:
-        message = f"the sheets {listing(complete)} of {name} all fit. The first was read: choose with --sheet"
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        message = (
+            f"the sheets {listing(complete)} of {name} all fit. The first was read: choose with "
+            f"{option('sheet')}"
+        )
+        warn(message)
     return chosen, headers[chosen][0]
 
 
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    with unreadable(name, "an xlsx workbook"), warnings.catch_warnings():
-        # They are about styles and extensions, never values.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        yield
+def _reading(name: str) -> AbstractContextManager[None]:
+    return unreadable(name, "an xlsx workbook")
 
 
 class _Parser(WorkSheetParser):  # type: ignore[misc]
     """openpyxl gives a formula or its saved value, and cannot tell a blank from a value that was never saved."""
 
     zeros_unsaved = False
+
+    def parse_extensions(self, element: Any) -> None:
+        """openpyxl would warn that they will be removed, but it never writes the sheet."""
 
     def parse_cell(self, element: Any) -> Any:
         cell = super().parse_cell(element)

@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +11,9 @@ from typing import Any, BinaryIO, NoReturn, cast
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from unitselect.errors import DataError, OptionError, UnitSelectWarning
+from unitselect.errors import DataError, OptionError
 from unitselect.files import PathLike, atomic_writer
+from unitselect.notices import warn
 from unitselect.tables.arrays import as_text, characters_of, text_array
 from unitselect.tables.table import Dialect
 
@@ -107,11 +107,9 @@ def write_delimited(
         cells[-1] = pc.binary_join_element_wise(cells[-1], nothing, line_end)
         write(characters_of(pc.binary_join_element_wise(*cells, between)))
     if defused:
-        warnings.warn(
+        warn(
             f"{defused:,} cell(s) began like a spreadsheet formula, and were written with an apostrophe in front. "
-            "A .parquet or .xlsx file keeps them as they are",
-            UnitSelectWarning,
-            stacklevel=2,
+            "A .parquet or .xlsx file keeps them as they are"
         )
 
 

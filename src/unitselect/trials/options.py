@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from unitselect.errors import OptionError
+from unitselect.mentions import option
 from unitselect.rules.rows import DEEPEST
 
 
@@ -22,8 +23,11 @@ class TargetOptions:
 
     def __post_init__(self) -> None:
         if self.flexible and self.depth is not None:
-            raise OptionError("give --depth or --flexible, but not both: a flexible policy is not a tree")
+            raise OptionError(
+                f"give {option('depth')} or {option('flexible', True)}, but not both: a flexible policy is "
+                "not a tree"
+            )
         if self.depth is not None and self.depth > DEEPEST:
             raise OptionError(f"the depth must be at most {DEEPEST}, not {self.depth}")
         if self.budget is not None and self.spend is not None:
-            raise OptionError("give --budget or --spend, but not both")
+            raise OptionError(f"give {option('budget')} or {option('spend')}, but not both")

@@ -1,18 +1,17 @@
 """From a study as it was read to one that can be analysed: weighted, checked, and taken in the most careful way."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from unitselect.design.checks.balance import doubt_of_baseline
 from unitselect.design.checks.diagnosis import Diagnosis, diagnose
-from unitselect.design.checks.doubts import as_typed
 from unitselect.design.study import Study
 from unitselect.design.trial import Mask, Numbers, Trial
-from unitselect.errors import UnitSelectWarning
 from unitselect.limits import Limits
+from unitselect.mentions import option
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.results.phrases import counted, describe, percent
 from unitselect.results.rule_tree import Rule, leaves
 from unitselect.trials.learning.crossfit import Workers
@@ -101,27 +100,23 @@ def _careful(study: Study, checked: Study, diagnosis: Diagnosis) -> Study:
     return replace(study, open_blanks=True) if diagnosis.open_blanks else study
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, UnitSelectWarning, stacklevel=4)
-
-
 def _warn_of_findings(study: Study, diagnosis: Diagnosis) -> None:
     design = study.design
     unread = diagnosis.unfit.intersection(study.roles.units if design.learns and design.units is None else ())
     if copies := [name for name in study.roles.units if name in diagnosis.copies & unread]:
-        _warn(f"left out, as another name for {study.trial.treatment}: {listing(copies)}")
+        warn(f"left out, as another name for {study.trial.treatment}: {listing(copies)}")
     for finding in (doubt.finding for doubt in diagnosis.doubts):
         left_out = unread.intersection(finding.columns)
         them = "it" if len(left_out) == 1 else "them"
-        _warn(f"{finding.message}. The policy does not read {them}" if left_out else finding.message)
+        warn(f"{finding.message}. The policy does not read {them}" if left_out else finding.message)
 
 
 def _warn_of_sample(weighted: Weighted, diagnosis: Diagnosis) -> None:
     if weighted.too_fine:
         cause = f"the odds differ too finely by {weighted.too_fine[0]} to carry over to the rest"
     else:
-        cause = f"the groups in {diagnosis.grouped_by} were not stated with --cluster"
-    _warn(f"only a sample of {len(weighted.trial):,} rows was used, since {cause}")
+        cause = f"the groups in {diagnosis.grouped_by} were not stated with {option('cluster')}"
+    warn(f"only a sample of {len(weighted.trial):,} rows was used, since {cause}")
 
 
 def _warn_of_blanks(weighted: Weighted) -> None:
@@ -134,9 +129,9 @@ def _warn_of_blanks(weighted: Weighted) -> None:
     about, which = ("about ", "one") if study.rest else ("", "first")
     place = column.table.place(int(column.places[study.rows[blank].min()]))
     failure = study.encoding.failure
-    _warn(
+    warn(
         f"{column.name} is blank in {about}{rows}, {which} at {place}, and was taken as missing at random. "
-        f"If a blank means {failure}, give --blank-outcome {as_typed([failure])}"
+        f"If a blank means {failure}, give {option('blank-outcome', failure)}"
     )
 
 

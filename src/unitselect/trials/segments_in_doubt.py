@@ -1,7 +1,6 @@
 """The checks for `bounds`: each segment's confidence interval is widened to hold every reading of the findings."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from unitselect.columns.traits import Trait
 from unitselect.design.checks import balance
 from unitselect.design.checks.assignment import Assignment
 from unitselect.design.checks.diagnosis import Diagnosis, Weights, diagnose_assignment
-from unitselect.design.checks.doubts import Doubt, Supposition, as_typed
+from unitselect.design.checks.doubts import Doubt, Supposition
 from unitselect.design.ordering import in_canonical_order
 from unitselect.design.outcomes import not_known
 from unitselect.design.partitions import Partitions, can_be_read_again
@@ -24,11 +23,12 @@ from unitselect.design.reading import Reader
 from unitselect.design.roles import Design, Goal, ignored_columns
 from unitselect.design.study import Covariate, Study
 from unitselect.design.trial import Numbers, Trial, ratio, renumbered
-from unitselect.errors import DataError, UnitSelectError, UnitSelectWarning
+from unitselect.errors import DataError, UnitSelectError
 from unitselect.limits import Limits
+from unitselect.mentions import option, phrase
 from unitselect.model.grids import row_keys
 from unitselect.model.names import listing
-from unitselect.notices import unremarked
+from unitselect.notices import unremarked, warn
 from unitselect.objective import Benefit
 from unitselect.results.bounds import Bounds, Segment, surest_first
 from unitselect.results.findings import Finding, Reading
@@ -105,7 +105,7 @@ def diagnosed(result: Bounds, source: Source, claim: Claim, options: ReadOptions
     else:
         result = _doubted(result, study, [doubt.finding for doubt in doubts], claim)
     for finding in result.findings:
-        warnings.warn(finding.message, UnitSelectWarning, stacklevel=3)
+        warn(finding.message)
     return replace(result, doubts=tuple(finding.message for finding in result.findings))
 
 
@@ -159,14 +159,18 @@ def _unbalanced_still(study: Study, blamed: frozenset[str], weights: Weights, cl
 
 def _doubt_of_bins(columns: Sequence[Covariate]) -> Doubt:
     names = [x.name for x in columns]
-    option = f"target --adjust {as_typed(names)}"
+    adjusting = option("adjust", names, command="target")
     finding = Finding(
         "imbalance",
         tuple(names),
         f"the arms may still differ within the bins of {listing(names)}",
-        f"Give more, as with --bins {as_typed(names[:1])}=32, or use `{option}`",
+        phrase("Give more, as with {}, or use {}", option("bins", {names[0]: 32}), adjusting),
     )
-    adjusted = Supposition(option, "the amounts count", lambda x: replace(x, roles=x.roles.adjusting(names)))
+    adjusted = Supposition(
+        phrase("target {}", option("adjust", names)),
+        "the amounts count",
+        lambda x: replace(x, roles=x.roles.adjusting(names)),
+    )
     return Doubt(finding, (Supposition("no option", "the bins are fine enough"), adjusted))
 
 

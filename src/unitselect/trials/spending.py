@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from unitselect.design.trial import Numbers, Trial
 from unitselect.errors import OptionError
 from unitselect.limits import Limits
+from unitselect.mentions import option
 from unitselect.objective.profit import Profit
 from unitselect.rules.searching import split_or_leaf, summed, with_leaves
 from unitselect.rules.tree import Leaf, Node
@@ -38,9 +39,12 @@ def costs_of(trial: Trial) -> Numbers:
 def check_costs(trial: Trial) -> None:
     costs = costs_of(trial)
     if not costs.any():
-        raise OptionError("--spend caps the cost, so it needs --worth and a --cost above zero")
+        raise OptionError(
+            f"{option('spend')} caps the cost, so it needs {option('worth')} and a {option('cost')} above "
+            "zero"
+        )
     if costs.min() < 0:
-        raise OptionError("--spend needs costs that are 0 or more")
+        raise OptionError(f"{option('spend')} needs costs that are 0 or more")
 
 
 def spent(trial: Trial, costs: Numbers, arms: NDArray[np.intp]) -> float:

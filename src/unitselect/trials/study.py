@@ -4,7 +4,6 @@ Three tests can prove that treating pays, and each has its own share of the erro
 in advance, and uses every row. That of the learnt policy is crammed. If both fail, the clearest segment is tried.
 """
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,9 +11,10 @@ from functools import partial
 import numpy as np
 
 from unitselect.design.study import Study
-from unitselect.errors import UnitSelectWarning
 from unitselect.limits import Limits
+from unitselect.mentions import option
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.results.acting.ensemble import Ensemble
 from unitselect.results.phrases import percent
 from unitselect.results.policy import Policy
@@ -258,7 +258,7 @@ def _policy(run: _Run, judged: _Judged, chosen: Chosen, *, explained: bool) -> P
     capped = options.budget or options.spend
     if capped and terms.only_action == 0 and (learnt.gains > 0).mean() > (options.budget or 0):
         message = "no group that pays is small enough for the budget"
-        warnings.warn(f"{message}. Try --flexible" if tree else message, UnitSelectWarning, stacklevel=2)
+        warn(f"{message}. Try {option('flexible', True)}" if tree else message)
     treating = [leaf for leaf in leaves(tree) if leaf.action != trial.actions[0]] if tree else []
     return Policy(
         rules=tuple(sorted(treating, key=lambda rule: -rule.value)),

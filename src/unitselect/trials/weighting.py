@@ -12,6 +12,7 @@ from unitselect.design.strata import lack_an_arm, with_small_strata_as_clusters
 from unitselect.design.study import Study
 from unitselect.design.trial import Labels, Numbers, Trial
 from unitselect.errors import DataError
+from unitselect.mentions import option
 from unitselect.results.phrases import percent
 from unitselect.trials.learning.crossfit import Workers, folds_of
 from unitselect.trials.learning.features import with_columns, with_fewer_covariates
@@ -61,7 +62,9 @@ def weigh(study: Study, seed: int, workers: Workers) -> Weighted:
     trim = study.design.trim or 0.0
     kept = np.flatnonzero(propensities.min(axis=1) >= trim)
     if not len(kept):
-        raise DataError(f"--trim {trim:g} leaves nobody: everyone's propensity for some arm is below that")
+        raise DataError(
+            f"{option('trim', trim)} leaves nobody: everyone's propensity for some arm is below that"
+        )
     if len(kept) < len(trial):
         study = study.on(kept)
         trial = trial.on(kept)
@@ -85,7 +88,8 @@ def _with_whole_strata(study: Study) -> Study:
     if (share := study.trial.mean(lacking)) > SHARE_REFUSED:
         name = study.design.strata
         raise DataError(
-            f"no overlap: {percent(share)} of the rows have a value of {name} in which some arm does not occur. "
-            f"If each {name} was assigned whole, give it as --cluster, and not as --strata"
+            f"no overlap: {percent(share)} of the rows have a value of {name} in which some arm does not "
+            f"occur. If each {name} was assigned whole, give it as {option('cluster')}, and not as "
+            f"{option('strata')}"
         )
     return study.on(np.flatnonzero(~lacking))

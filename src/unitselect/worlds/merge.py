@@ -1,16 +1,17 @@
 """Merging worlds: a variable has one node for each distinct choice of its parents' nodes."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from unitselect.errors import CouplingError, UnitSelectWarning
+from unitselect.errors import CouplingError
+from unitselect.mentions import option
 from unitselect.model import Model, Tensor, Variable
 from unitselect.model.assumptions import GuessedOrder, caution
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.objective import Event, Objective, Potential, Term
 from unitselect.worlds.coupling import Copy, couple, own_table
 from unitselect.worlds.network import Factor, Network, NetworkBuilder, observation
@@ -46,10 +47,12 @@ def merge(
     if len(stated) < len(couplings):
         unstated = tuple(name for name in model.order if name in couplings and name not in stated)
         raise CouplingError(
-            "this question compares worlds, so its answer depends on how these noisy variables behave across "
-            f"them: {listing(unstated)}. "
-            "State a coupling, with --coupling or in the model file: 'monotone' (one "
-            "shared draw, read in the order of the states) or 'independent' (a draw for each row of the table)",
+            (
+                "this question compares worlds, so its answer depends on how these noisy variables behave "
+                f"across them: {listing(unstated)}. State a coupling, with {option('coupling')} or in the model "
+                "file: 'monotone' (one shared draw, read in the order of the states) or 'independent' (a draw "
+                "for each row of the table)"
+            ),
             unstated,
         )
     nodes = tuple(unit_nodes.values())
@@ -103,7 +106,7 @@ def assumptions(model: Model, *parts: Mapping[str, str]) -> tuple[str, ...]:
         if isinstance(x, GuessedOrder) and couplings.get(x.variable) == "monotone"
     ]
     for guess in guesses:
-        warnings.warn(guess, UnitSelectWarning, stacklevel=2)
+        warn(guess)
     stated = [caution(each) if each in guesses else each for each in model.assumptions]
     return (*stated, *sentences)
 

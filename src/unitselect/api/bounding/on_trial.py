@@ -1,6 +1,5 @@
 """A benefit in each segment of a randomised trial, in closed form."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from unitselect.errors import OptionError
 from unitselect.identification.from_trial import trial_bounds
 from unitselect.identification.tally import Tally, tally
 from unitselect.limits import Limits
+from unitselect.notices import unremarked
 from unitselect.objective import Benefit
 from unitselect.objective.arguments import ALL
 from unitselect.results.bounds import Bounds
@@ -45,7 +45,7 @@ def spelled_out(
     data, design, named = tables.sources[0], tables.design, tables.design.named(goal)
     unspelled = adjust == [ALL] or any(mark in "".join([*units, *adjust]) for mark in "*?")
     if unspelled and can_be_read_again(data):
-        with warnings.catch_warnings(action="ignore"), open_table(data, named, tables.options) as table:
+        with unremarked(), open_table(data, named, tables.options) as table:
             count = with_head_count(table, named, design.count)[1]
             roles = Roles.of(table, goal, replace(design, units=units, adjust=adjust, count=count))
         units, adjust = list(roles.units), list(roles.confounders)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from unitselect.columns.bins import BinChoices
 from unitselect.design.roles import Design
 from unitselect.errors import OptionError
+from unitselect.mentions import option
 from unitselect.tables import ReadOptions, Source
 
 
@@ -23,4 +24,4 @@ class Tables:
 def refuse(cause: str, **options: object) -> None:
     for name, value in options.items():
         if not (value is None or value is False or (isinstance(value, list | tuple | dict) and not value)):
-            raise OptionError(f"--{name.replace('_', '-')} {cause}")
+            raise OptionError(f"{option(name.replace('_', '-'))} {cause}")

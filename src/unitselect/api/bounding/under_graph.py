@@ -13,6 +13,7 @@ from unitselect.identification.from_graph import graph_bounds
 from unitselect.identification.graphs.numbered_study import Study
 from unitselect.identification.graphs.reading import Reading, read_study
 from unitselect.limits import Limits
+from unitselect.mentions import option
 from unitselect.objective import Benefit, Objective, as_objective
 from unitselect.objective.arguments import ALL
 from unitselect.objective.goals import Gain, as_contrast
@@ -46,7 +47,7 @@ class Assumed:
         if drawn := [name for name in causes if name in self.graph.parents]:
             raise OptionError(f"{drawn[0]} is in the graph, so its arrows say how to adjust for it")
         if any(name == ALL or "*" in name for name in causes):
-            raise OptionError("with --graph, --adjust needs the name of each column")
+            raise OptionError(f"with {option('graph')}, {option('adjust')} needs the name of each column")
         parents = {name: tuple(causes[:i]) for i, name in enumerate(dict.fromkeys(causes))}
         parents |= {name: (*parents, *own) for name, own in self.graph.parents.items()}
         return replace(self, graph=replace(self.graph, parents=parents))
@@ -62,7 +63,7 @@ def under_graph(
     limits: Limits,
 ) -> Bounds:
     refuse(
-        "does not go with a graph or --adjust. Give a row for each outcome, and --count",
+        f"does not go with a graph or {option('adjust')}. Give a row for each outcome, and {option('count')}",
         successes=tables.design.successes,
     )
     study = _read(tables, goal, units, assumed)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from unitselect.circuit.toolkit.numbering import Numbered
 from unitselect.errors import CircuitError, OptionError
+from unitselect.mentions import option
 from unitselect.model import MarkovNetwork, Model, Tensor
 from unitselect.model.names import listing, suggestion
 
@@ -68,8 +69,9 @@ class Origin:
                     else (f"exactly {labels[entry]}", "nothing")
                 )
                 raise CircuitError(
-                    f"the circuit's structure rests on the entry for {place} being {was}, so it cannot become "
-                    f"{table[entry]:.15g}. Compile the new model, or use `compile --exploit {exploit}`"
+                    f"the circuit's structure rests on the entry for {place} being {was}, so it cannot "
+                    f"become {table[entry]:.15g}. Compile the new model, or use "
+                    f"{option('exploit', exploit, command='compile')}"
                 )
         return values
 

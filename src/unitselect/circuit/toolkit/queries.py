@@ -36,6 +36,7 @@ from unitselect.errors import CircuitError, ImpossibleError, OptionError
 from unitselect.files import PathLike
 from unitselect.formats import ModelSource, as_network
 from unitselect.limits import Limits, ProgressCallback
+from unitselect.mentions import option
 from unitselect.model import MarkovNetwork, Model, Tensor
 from unitselect.model.labelled_tables import as_sequence
 from unitselect.model.names import described, listing
@@ -351,8 +352,8 @@ class Circuit:
             return asked, last[1]
         chosen = listing(self._words.names[variable] for variable in asked)
         raise CircuitError(
-            f"the circuit cannot maximise over {chosen}, since it sums over other variables above them. "
-            "Give exactly these to `compile --units`"
+            f"the circuit cannot maximise over {chosen}, since it sums over other variables above them. Give "
+            f"exactly these to {option('units', command='compile')}"
         )
 
     def _best(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unitselect.errors import CircuitError, DataError, ModelError, ObjectiveError
+from unitselect.mentions import option
 from unitselect.model.names import find_state, find_variable, listing
 from unitselect.objective import parse_names
 from unitselect.objective.arguments import Conditions, as_events
@@ -24,8 +25,8 @@ class Vocabulary:
     def variable(self, name: object) -> int:
         if str(name) in self._summed_out:
             raise CircuitError(
-                f"{name} was summed out when the circuit was compiled: name it in `compile --keep`. "
-                f"The circuit has: {listing(self.names)}"
+                f"{name} was summed out when the circuit was compiled: name it in "
+                f"{option('keep', command='compile')}. The circuit has: {listing(self.names)}"
             )
         return self._number[find_variable(name, self._number)]
 

@@ -7,7 +7,6 @@ from typer import Argument, Exit, Option
 
 from unitselect.cli import groups, options, table_options, terminal, trial_options
 from unitselect.cli.options import option
-from unitselect.cli.startup import import_lightgbm_alone
 from unitselect.errors import OptionError
 
 if TYPE_CHECKING:
@@ -77,7 +76,6 @@ def command(
     if sql and (flexible or as_json):
         raise OptionError("--sql prints a short rule alone, so it cannot go with --flexible or --json")
     with resources.running() as run:
-        import_lightgbm_alone()
         result = target(
             data,
             goal.parsed(),

@@ -11,9 +11,10 @@ import numpy as np
 
 from unitselect.design.checks.assignment import ESTIMATION_MARGIN, Assignment, PearsonTest
 from unitselect.design.checks.balance_test import unbalanced_columns
-from unitselect.design.checks.doubts import Doubt, Supposition, as_typed
+from unitselect.design.checks.doubts import Doubt, Supposition
 from unitselect.design.study import Covariate, Study
 from unitselect.design.trial import Numbers
+from unitselect.mentions import option, phrase
 from unitselect.results.findings import Finding
 from unitselect.results.phrases import percent
 
@@ -38,8 +39,13 @@ def check_attrition_by_arm(study: Study, assignment: Assignment, *, covered: boo
     if covered:
         fact += ", so the intervals cover whatever it was"
     failure = study.encoding.failure
-    as_failure = f"--blank-outcome {as_typed([failure])}"
-    advice = f"If the blanks are as good as random, give --blank-outcome drop, and if they mean {failure}, {as_failure}"
+    as_failure = option("blank-outcome", failure)
+    advice = phrase(
+        "If the blanks are as good as random, give {}, and if they mean {}, {}",
+        option("blank-outcome", "drop"),
+        failure,
+        as_failure,
+    )
 
     def at_random(careful: Study) -> Study:
         return replace(careful, open_blanks=False)
@@ -48,7 +54,7 @@ def check_attrition_by_arm(study: Study, assignment: Assignment, *, covered: boo
         return at_random(careful).with_trial(outcomes=np.nan_to_num(careful.trial.outcomes))
 
     suppositions = (
-        Supposition("--blank-outcome drop", "the blanks are as good as random", at_random),
+        Supposition(option("blank-outcome", "drop"), "the blanks are as good as random", at_random),
         Supposition(as_failure, f"a blank means {failure}", filled),
         Supposition("no option", "a blank may be anything"),
     )

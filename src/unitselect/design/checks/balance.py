@@ -11,9 +11,10 @@ import numpy as np
 
 from unitselect.design.checks.assignment import Assignment
 from unitselect.design.checks.balance_test import unbalanced_columns
-from unitselect.design.checks.doubts import Doubt, Supposition, as_typed, in_table_order
+from unitselect.design.checks.doubts import Doubt, Supposition, in_table_order, shortened
 from unitselect.design.study import Covariate, Study
 from unitselect.design.trial import Numbers, Trial, presence, ratio
+from unitselect.mentions import option, phrase
 from unitselect.model.names import listing
 from unitselect.objective.profit import Profit
 from unitselect.results.findings import Finding
@@ -52,19 +53,19 @@ def centred_outcomes(trial: Trial) -> Numbers:
 
 def doubt_of_imbalance(blamed: Collection[str], study: Study) -> Doubt:
     names = in_table_order(blamed, study)
-    typed = as_typed(names, study.header)
+    listed = shortened(names, study.header)
     it = "it" if len(names) == 1 else "they"
-    later = Supposition(f"--ignore {typed}", f"{it} came after the treatment")
+    later = Supposition(option("ignore", listed), f"{it} came after the treatment")
 
     def adjusted(careful: Study) -> Study:
         roles = careful.roles.adjusting(names)
         return replace(careful, roles=roles).with_trial(propensities=None)
 
-    option = f"--adjust {typed}"
+    adjusting = option("adjust", listed)
     if study.trial.propensities is not None:
-        with_stated = as_typed([*names, *study.design.propensity_columns], study.header)
-        option = f"--adjust {with_stated} in place of --propensity"
-    earlier = Supposition(option, f"{it} came before", adjusted)
+        with_stated = shortened([*names, *study.design.propensity_columns], study.header)
+        adjusting = phrase("{} in place of {}", option("adjust", with_stated), option("propensity"))
+    earlier = Supposition(adjusting, f"{it} came before", adjusted)
     return Doubt(
         Finding("imbalance", names, _fact(names, study.trial), _advice(names, study)), (later, earlier)
     )
@@ -74,24 +75,23 @@ def doubt_of_baseline(blamed: Collection[str], study: Study) -> Doubt:
     """Columns that were recorded before treatment can only be confounders, so there is nothing left to settle."""
     names = in_table_order(blamed, study)
     fact = f"{_fact(names, study.trial)}, so the propensities were estimated from the baseline"
-    advice = "Check that every column in --baseline was recorded before treatment"
+    advice = phrase("Check that every column in {} was recorded before treatment", option("baseline"))
     return Doubt(Finding("imbalance", names, fact, advice))
 
 
 def doubt_of_cluster_odds(study: Study) -> Doubt:
     """Clusters that hold several arms widen an interval, but remove no bias if their odds differ."""
     name = str(study.design.cluster)
-    typed = as_typed([name])
 
     def stratified(careful: Study) -> Study:
         return careful.with_design(strata=name).with_trial(strata=careful.trial.clusters)
 
-    advice = f"If each {name} had odds of its own, also give --strata {typed}"
+    advice = phrase("If each {} had odds of its own, also give {}", name, option("strata", name))
     return Doubt(
         Finding("imbalance", (name,), f"the odds of the arms differ by {name}", advice),
         (
-            Supposition(f"--cluster {typed}", "the odds were the same"),
-            Supposition(f"--strata {typed}", "each had its own", stratified),
+            Supposition(option("cluster", name), "the odds were the same"),
+            Supposition(option("strata", name), "each had its own", stratified),
         ),
     )
 
@@ -104,20 +104,30 @@ def _fact(names: Sequence[str], trial: Trial) -> str:
 
 def _advice(names: Sequence[str], study: Study) -> str:
     goal = study.trial.goal
+    listed = shortened(names, study.header)
     if isinstance(goal, Profit) and (worths := [name for name in names if name in goal.worths]):
-        example = ",".join(f"{action}=…" for action in study.trial.actions)
-        return (
-            f"If the treatment changes {worths[0]}, give the worth under each arm, as in --worth {example}, or give "
-            f"what each row earned as the outcome. If it does not, give --adjust {as_typed(names, study.header)}"
+        return phrase(
+            "If the treatment changes {}, give the worth under each arm, as in {}, or give what each row earned as "
+            "the outcome. If it does not, give {}",
+            worths[0],
+            option("worth", dict.fromkeys(study.trial.actions, ...)),
+            option("adjust", listed),
         )
-    it = "it" if len(names) == 1 else "they"
-    typed = as_typed(names, study.header)
-    if len(names) > _MOST_NAMED and "*" not in typed:
-        singly = (
-            "Each that came before the treatment belongs in --adjust, and each that came after in --ignore"
+    if len(names) > _MOST_NAMED and isinstance(listed, list):
+        singly = phrase(
+            "Each that came before the treatment belongs in {}, and each that came after in {}",
+            option("adjust"),
+            option("ignore"),
         )
     else:
-        singly = f"If {it} came before the treatment, give --adjust {typed}, and if after, --ignore {typed}"
+        singly = phrase(
+            "If {} came before the treatment, give {}, and if after, {}",
+            "it" if len(names) == 1 else "they",
+            option("adjust", listed),
+            option("ignore", listed),
+        )
     if study.design.baseline is None and study.design.takes_baseline:
-        return f"Name the columns that were recorded before treatment with --baseline. {singly}"
+        return phrase(
+            "Name the columns that were recorded before treatment with {}. {}", option("baseline"), singly
+        )
     return singly

@@ -25,13 +25,12 @@ class Doubt:
     suppositions: Sequence[Supposition] = ()
 
 
-def as_typed(names: Sequence[str], among: Collection[str] = ()) -> str:
-    """Columns as the value of an option in a shell. A pattern stands for many, if it fits no more `among` all."""
+def shortened(names: Sequence[str], among: Collection[str]) -> str | list[str]:
+    """Columns as the value of an option. A pattern stands for many, if it fits no more `among` all."""
     stem = re.sub(r"[0-9].*", "", names[0])
     if len(names) > 3 and stem and {x for x in among if x.casefold().startswith(stem.casefold())} == {*names}:
-        return f'"{stem}*"'
-    text = ",".join(f"'{name}'" if "," in name else name for name in names)
-    return text if re.fullmatch(r"\w[\w,-]*", text) else f'"{text}"'
+        return f"{stem}*"
+    return list(names)
 
 
 def in_table_order(names: Collection[str], study: Study) -> tuple[str, ...]:

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from scipy.special import fdtrc
 
 from unitselect.design.calendar import periods
-from unitselect.design.checks.doubts import Doubt, Supposition, as_typed
+from unitselect.design.checks.doubts import Doubt, Supposition
 from unitselect.design.encoding import labels_of
 from unitselect.design.study import Covariate, Study
 from unitselect.design.trial import Labels, Numbers, RowNumbers, Trial, centred_within, renumbered
+from unitselect.mentions import option, phrase
 from unitselect.results.findings import Finding
 
 ALPHA = 0.001
@@ -138,18 +139,21 @@ def _is_a_dose(grouping: Grouping, members: RowNumbers, trial: Trial) -> bool:
 def doubt_of_grouping(grouping: Grouping, study: Study, *, followed: bool) -> Doubt:
     """The study is analysed with these clusters if they are `followed`, and otherwise as it was stated."""
     name = grouping.column.name
-    typed = as_typed([name])
     group = f"{grouping.period} of {name}" if grouping.period else name
-    option = (
-        f"--cluster on a column of each row's {grouping.period}" if grouping.period else f"--cluster {typed}"
-    )
+    clustering = option("cluster", name)
+    if grouping.period:
+        clustering = phrase("{} on a column of each row's {}", option("cluster"), grouping.period)
+    ignoring = option("ignore", [name])
     fact = f"{group} fixes the arm, or nearly, so rows with the same {group} are not independent"
-    advice = (
-        f"If each {grouping.period or name} was assigned whole, give {option}. If not, give --ignore {typed}"
+    advice = phrase(
+        "If each {} was assigned whole, give {}. If not, give {}",
+        grouping.period or name,
+        clustering,
+        ignoring,
     )
 
-    alone = Supposition(f"--ignore {typed}", f"the {group} is of no account")
-    whole = Supposition(option, f"each {grouping.period or name} is a cluster")
+    alone = Supposition(ignoring, f"the {group} is of no account")
+    whole = Supposition(clustering, f"each {grouping.period or name} is a cluster")
     if followed:
         alone = replace(
             alone, amend=lambda careful: careful.with_clusters(study.people, study.trial.clusters)

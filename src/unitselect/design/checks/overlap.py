@@ -10,12 +10,13 @@ from unitselect.design.checks.doubts import Doubt, Supposition
 from unitselect.design.study import Study
 from unitselect.design.trial import Mask, Numbers
 from unitselect.errors import DataError
+from unitselect.mentions import option, phrase
 from unitselect.model.names import listing
 from unitselect.results.findings import Finding
 from unitselect.results.phrases import percent
 
 LEAST_PROPENSITY = 0.01
-TRIM_OPTION = f"--trim {LEAST_PROPENSITY:g}"
+TRIM_OPTION = option("trim", LEAST_PROPENSITY)
 # The shares of people without overlap above which there is a finding, no verdict, and no answer at all.
 SHARE_FOUND = 0.02
 SHARE_DECISIVE = 0.15
@@ -42,7 +43,9 @@ def check_overlap(study: Study, propensities: Numbers) -> list[Doubt]:
         f"given {listing(names, 6)}, {percent(share)} of the rows had almost no chance of one of the arms, such as "
         f"{trial.treatment}={rarest}"
     )
-    advice = f"To set them aside, give {TRIM_OPTION}{'' if study.design.trim is None else ' or more'}"
+    advice = phrase(
+        "To set them aside, give {}{}", TRIM_OPTION, "" if study.design.trim is None else " or more"
+    )
     if share > SHARE_REFUSED:
         raise DataError(
             f"no overlap: {fact}. Nobody like them shows what it would do. {advice}, or name only columns that were "
@@ -50,7 +53,7 @@ def check_overlap(study: Study, propensities: Numbers) -> list[Doubt]:
         )
     fact += ", so their part of the gain is extrapolated"
     suppositions = (
-        Supposition("no --trim", "the extrapolation holds"),
+        Supposition(phrase("no {}", option("trim")), "the extrapolation holds"),
         Supposition(TRIM_OPTION, "they are set aside", trimmed),
     )
     return [Doubt(Finding("overlap", names, fact, advice, decisive=share > SHARE_DECISIVE), suppositions)]

@@ -12,6 +12,7 @@ from unitselect.design.checks.assignment import Assignment
 from unitselect.design.checks.doubts import Doubt
 from unitselect.design.study import Study
 from unitselect.design.trial import Numbers, ratio
+from unitselect.mentions import option, phrase
 from unitselect.results.findings import Finding
 from unitselect.results.phrases import percent
 
@@ -29,13 +30,17 @@ def check_sample_ratio(study: Study, assignment: Assignment) -> list[Doubt]:
         return []
     arm = assignment.contrasts[np.argmin(pvalues)]
     names = tuple(study.design.propensity_columns)
-    fact = (
-        f"who got {trial.treatment}={trial.actions[arm]} does not fit --propensity, which gives "
-        f"{percent(trial.mean(trial.propensities[:, arm]))} on average, where {percent(trial.shares[arm])} did"
+    fact = phrase(
+        "who got {}={} does not fit {}, which gives {} on average, where {} did",
+        trial.treatment,
+        trial.actions[arm],
+        option("propensity"),
+        percent(trial.mean(trial.propensities[:, arm])),
+        percent(trial.shares[arm]),
     )
     advice = "Rows may have been lost from one arm. Find out why before you act, or correct the propensity"
     if names:
-        fact += ", or else it is wrong for some of them"
+        fact = phrase("{}, or else it is wrong for some of them", fact)
         advice = (
             "That option takes each row's probability of being treated, whichever arm the row got. It is not the "
             "probability of the action that was taken, as many logs have it. If the column is right, rows were lost"

@@ -16,6 +16,7 @@ from unitselect.formats.parsing.model_text import ModelText, Place
 from unitselect.formats.parsing.notes import Names, note_lines, warn_of_respelling
 from unitselect.formats.parsing.numbers import EntryOrder, number_pieces, rows_of, token_offset
 from unitselect.formats.parsing.scanner import ANY_COMMENTS
+from unitselect.mentions import option
 from unitselect.model import MarkovNetwork, Model, Tensor
 from unitselect.model.markov import NamedTable, bayesian_variables
 from unitselect.model.validation import MOST_PARENTS
@@ -196,9 +197,11 @@ def _order(tokens: Tokens, declared: Declarations, factors: list[_Factor]) -> En
     if tokens.kind == "CAUSAL":
         if unsure:
             raise declared.source.error(
-                f"writers of CAUSAL files disagree on the order of rows, which matters for variable {unsure.child}. "
-                "State it, as with `convert --row-order`: last-fastest if the last parent changes fastest, "
-                "as from credici, or first-fastest, as from bcause",
+                (
+                    "writers of CAUSAL files disagree on the order of rows, which matters for variable "
+                    f"{unsure.child}. State it, as with {option('row-order', command='convert')}: last-fastest "
+                    "if the last parent changes fastest, as from credici, or first-fastest, as from bcause"
+                ),
                 unsure.at,
             )
     elif not _sum_to_one(families, EntryOrder.LAST_FASTEST) and _sum_to_one(families, EntryOrder.REVERSED):

@@ -13,6 +13,7 @@ from unitselect import tolerances
 from unitselect.errors import FormatError, ModelError
 from unitselect.formats.parsing.model_text import ModelText, Place
 from unitselect.formats.parsing.numbers import EntryOrder, comma_hint, parse_numbers, token_offset
+from unitselect.mentions import option
 from unitselect.model import Model, Tensor, Variable
 from unitselect.model.markov import NamedTable
 from unitselect.model.names import Spelled, find_state, find_variable, listing
@@ -98,7 +99,8 @@ class Declarations:
         if (sentence := f"The file's {text}.") not in self.assumptions:
             self.assumptions.append(sentence)
             self.source.warn(
-                f"{text}. If pyAgrum did not write this file, use `convert --row-order last-fastest`"
+                f"{text}. If pyAgrum did not write this file, use "
+                f"{option('row-order', 'last-fastest', command='convert')}"
             )
 
     def known(self, name: str, child: str, at: Place) -> str:
@@ -263,7 +265,9 @@ class Declarations:
         family = self.families[error.variable]
         at = None if error.row is None else family.locate(error.row)
         counts = isinstance(error, RowSumError) and family.table is not None and _looks_counted(family.table)
-        hint = ". If the rows are counts, use `convert --normalize`" if counts else ""
+        hint = (
+            f". If the rows are counts, use {option('normalize', True, command='convert')}" if counts else ""
+        )
         return self.source.error(f"{error}{hint}", family.at if at is None else at)
 
     def _given(self, family: Family, row: int) -> str:

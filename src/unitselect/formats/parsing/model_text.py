@@ -1,10 +1,10 @@
 """A model file's text, and errors that point into it."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from unitselect.errors import FormatError, UnitSelectWarning
+from unitselect.errors import FormatError
+from unitselect.notices import warn
 
 # An offset into the text, or a function that finds it, where that is too slow to do for every row.
 Place = int | Callable[[], int | None] | None
@@ -34,7 +34,7 @@ class ModelText:
         )
 
     def warn(self, text: str) -> None:
-        warnings.warn(f"{self.name}: {text}", UnitSelectWarning, stacklevel=2)
+        warn(f"{self.name}: {text}")
 
     def line(self, at: int) -> int:
         return self.text.count("\n", 0, min(at, len(self.text) - 1)) + 1

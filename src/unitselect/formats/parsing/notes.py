@@ -7,14 +7,13 @@ variable: its real names, where stand-ins were written, its coupling and bins, a
 import json
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from unitselect.errors import UnitSelectWarning
 from unitselect.formats.parsing.declarations import MOST_VARIABLES, Declarations
 from unitselect.formats.parsing.versions import VERSIONS, stored_details, version_for
 from unitselect.model import COUPLINGS, Model
+from unitselect.notices import warn
 
 _NOTE = re.compile(r"^[ \t]*+(?://|%|#|<!--) unitselect (\{.*\})(?: -->)?[ \t]*$", re.MULTILINE)
 # Text that would end an XML comment, or that pgmpy's NET reader would take for code.
@@ -72,11 +71,9 @@ def warn_of_respelling(model: Model, spelled: Mapping[str, Names], cause: str) -
     if changes:
         examples = ", ".join(f"{real!r} as {written}" for real, written in list(changes)[:4])
         more = f", and {len(changes) - 4} more" if len(changes) > 4 else ""
-        warnings.warn(
+        warn(
             f"{cause}, so other tools will see {examples}{more}. unitselect restores the real names from "
-            "comments in the file",
-            UnitSelectWarning,
-            stacklevel=2,
+            "comments in the file"
         )
 
 

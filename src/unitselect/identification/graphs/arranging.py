@@ -7,6 +7,7 @@ import numpy as np
 
 from unitselect.errors import DataError
 from unitselect.formats.causal_graph import CausalGraph
+from unitselect.mentions import option
 from unitselect.model import Variable
 from unitselect.model.validation import causal_order
 
@@ -74,10 +75,10 @@ def check_odds(
             if cause in latent or cause in asked or _has_other_ties(graph, cause, name):
                 why = "is latent" if cause in latent else "is not a column of the trial"
                 raise DataError(
-                    f"by the graph, the odds of the randomised {name} depended on {cause}, which {why}. So the trial "
-                    f"is confounded. Add {cause} to it, or leave out --randomized for wider bounds that allow for "
-                    f"that. If the trial's odds were the same whatever {cause}, write {cause} <-> {name} in place of "
-                    f"{cause} -> {name}"
+                    f"by the graph, the odds of the randomised {name} depended on {cause}, which {why}. So "
+                    f"the trial is confounded. Add {cause} to it, or leave out {option('randomized')} for "
+                    f"wider bounds that allow for that. If the trial's odds were the same whatever {cause}, "
+                    f"write {cause} <-> {name} in place of {cause} -> {name}"
                 )
 
 

@@ -7,6 +7,7 @@ from unitselect.columns.distinct_cells import Column
 from unitselect.design.outcomes import code_for_a_blank, respelled, with_one_spelling, words_for_a_blank
 from unitselect.design.roles import DROP
 from unitselect.errors import OptionError
+from unitselect.mentions import option
 from unitselect.model.names import find_variable
 from unitselect.objective import Benefit, Objective
 from unitselect.objective.goals import Gain
@@ -30,7 +31,7 @@ class Outcomes:
         for name, states in _asked(objective):
             named.setdefault(find_variable(name, names), set()).update(map(str, states))
         if len(named) != 1 and blank_outcome not in (None, DROP):
-            raise OptionError("--blank-outcome needs an objective with just one outcome")
+            raise OptionError(f"{option('blank-outcome')} needs an objective with just one outcome")
         return cls(named, isinstance(objective, Benefit | Gain), blank_outcome)
 
     @property

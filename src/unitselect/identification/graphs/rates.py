@@ -18,6 +18,7 @@ from unitselect.identification.graphs.responses import Responses, without_common
 from unitselect.identification.programmes.diagram import Array, TooLargeError
 from unitselect.identification.programmes.polynomials import Polynomial
 from unitselect.limits import Limits
+from unitselect.mentions import option
 from unitselect.results.phrases import figure
 
 MOST_RATES = 500_000
@@ -109,7 +110,8 @@ def measure(responses: Responses, risk: float, limits: Limits) -> Measured:
         if len(found.rates) + len(contexts) * size > MOST_RATES:
             raise LimitError(
                 f"the graph needs over {MOST_RATES:,} rates, of which {len(contexts) * size:,} are of "
-                f"{study.variables[step.variable].name}. Give it or its causes fewer states, with --bins"
+                f"{study.variables[step.variable].name}. Give it or its causes fewer states, with "
+                f"{option('bins')}"
             )
         counts = step.table.counts(step.variable, size, groups)
         counts = counts.round(_DIGITS_OF_A_COUNT) if study.spread else counts

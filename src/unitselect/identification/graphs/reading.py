@@ -1,7 +1,6 @@
 """Reading the tables of a study, and checking the options against its graph."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,7 +10,7 @@ from unitselect.columns.bins import BinChoices, Cuts, checked_bins
 from unitselect.columns.categories import Categories, categorise, checked_orders, chosen_cuts, in_order
 from unitselect.columns.distinct_cells import Column
 from unitselect.columns.samples import Cutting, Sample, read_sample
-from unitselect.errors import DataError, ModelError, OptionError, UnitSelectWarning
+from unitselect.errors import DataError, ModelError, OptionError
 from unitselect.formats.causal_graph import CausalGraph
 from unitselect.identification.graphs.arranging import affected, arranged, check_odds
 from unitselect.identification.graphs.numbered_study import Records, Study
@@ -19,8 +18,10 @@ from unitselect.identification.graphs.outcomes import Outcomes
 from unitselect.identification.graphs.spreading import MOST_VALUES_KEPT, knots_for, spread
 from unitselect.identification.programmes.diagram import Array
 from unitselect.identification.tally import default_bins
+from unitselect.mentions import option
 from unitselect.model import Model, Variable
 from unitselect.model.names import find_variable, listing, suggestion
+from unitselect.notices import unremarked, warn
 from unitselect.objective import Benefit, Mean, Objective
 from unitselect.objective.arguments import ALL, unreached
 from unitselect.tables import ReadOptions, Source, cells, open_table
@@ -203,7 +204,7 @@ def _columns(
         if isinstance(source, str | os.PathLike) and not os.path.isfile(os.path.expanduser(source)):
             found.append(list(names))
             continue
-        with warnings.catch_warnings(action="ignore"), open_table(source, names, options) as table:
+        with unremarked(), open_table(source, names, options) as table:
             own = [name for name in names if matching_columns(table.header, name)]
             header = [cells.tidy(name)[:60] for name in table.header if cells.tidy(name)]
         if not found and (absent := [name for name in randomized if name not in own]):
@@ -241,16 +242,14 @@ def _with_states(
     finder = cells.LabelFinder(tuple(labels))
     if unseen := list(dict.fromkeys(str(state) for state in order or () if finder.named(state) is None)):
         message = f"no row has {found.name}={' or '.join(unseen)}, but the bounds allow for it"
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
     found = replace(found, labels=(*labels, *unseen), codes=[positions[part] for part in codes])
     return in_order(found, None, order)
 
 
 def _warn_of_order(found: Categories) -> None:
     if [label.lower() for label in found.labels] != ["no", "yes"]:
-        warnings.warn(
-            f"the states of {found.name} were taken to rise alphabetically: {listing(found.labels)}. "
-            f"If they do not, give them from low to high with --order {found.name}=…",
-            UnitSelectWarning,
-            stacklevel=2,
+        warn(
+            f"the states of {found.name} were taken to rise alphabetically: {listing(found.labels)}. If they "
+            f"do not, give them from low to high with {option('order', {found.name: [...]})}"
         )

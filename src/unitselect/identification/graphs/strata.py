@@ -2,14 +2,14 @@
 
 import itertools
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from unitselect.errors import LimitError, UnitSelectWarning
+from unitselect.errors import LimitError
 from unitselect.identification.graphs.numbered_study import Records, Study, Unit
+from unitselect.notices import warn
 from unitselect.results.bounds import MOST_SEGMENTS
 
 
@@ -45,7 +45,7 @@ def unit_shares(study: Study) -> dict[Unit, float]:
         message = (
             f"left out {empty:,} empty segment(s), with no rows ({first}{'; and more' if empty > 1 else ''})"
         )
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
     total = people.total()
     return {unit: people[unit] / total for unit in sorted(people)}
 

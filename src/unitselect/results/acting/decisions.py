@@ -1,7 +1,6 @@
 """Giving each row of a table its action and value, a batch at a time."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,9 +12,9 @@ from numpy.typing import NDArray
 from unitselect.columns.distinct_cells import Column
 from unitselect.columns.states import StateReader, as_codes
 from unitselect.columns.traits import BLANK, OTHER, Trait
-from unitselect.errors import DataError, UnitSelectWarning
+from unitselect.errors import DataError
 from unitselect.files import PathLike
-from unitselect.notices import warn_of_column
+from unitselect.notices import warn, warn_of_column
 from unitselect.results.acting.decision_rule import DecisionRule
 from unitselect.results.acting.ensemble import Ensemble
 from unitselect.results.acting.payoffs import Goal, Numbers, payoff
@@ -147,9 +146,7 @@ class Decider:
     def finish(self) -> None:
         if not self._counts.any():
             if not self._is_part:
-                warnings.warn(
-                    f"{self._table.name} has no rows below its header", UnitSelectWarning, stacklevel=2
-                )
+                warn(f"{self._table.name} has no rows below its header")
             return
         for reader in self._readers.values():
             if (

@@ -15,6 +15,7 @@ from unitselect.columns.scales import DAY, Scale, clock_text, moment_text
 from unitselect.columns.traits import BLANK, OTHER, Trait
 from unitselect.columns.written_numbers import MULTIPLES
 from unitselect.errors import OptionError
+from unitselect.mentions import option
 from unitselect.tables import cells
 
 _ASCII_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
@@ -127,8 +128,8 @@ def _amount_cases(trait: Trait, column: str, states: Collection[str]) -> Iterato
         within_days = scale.measure == "date" and any((cut + 1) % DAY for cut in cuts)
         if scale.dressed or (within_days and scale.date_order):
             raise OptionError(
-                f"SQL cannot read {trait.name} as the trial spelled it. Use `apply`, or give --typed for a table "
-                f"in which it has a {scale.measure} type"
+                f"SQL cannot read {trait.name} as the trial spelled it. Use `apply`, or give "
+                f"{option('typed', True)} for a table in which it has a {scale.measure} type"
             )
         for guard, value in _temporal_cases(scale, text):
             yield guard, _among(trait, states, value, lambda *parts: _compare_text(scale, *parts))

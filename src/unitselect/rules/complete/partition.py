@@ -6,7 +6,6 @@ that matter in one part of the space. A small problem is a single block of every
 
 import math
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,10 +17,12 @@ from unitselect.circuit.units import UnitCircuit
 from unitselect.engines.choice import worth_compiling
 from unitselect.engines.evaluation import values_of
 from unitselect.engines.valuer import Valuer
-from unitselect.errors import LimitError, UnitSelectWarning
+from unitselect.errors import LimitError
 from unitselect.limits import Limits, format_size
+from unitselect.mentions import option
 from unitselect.model import Model
 from unitselect.model.grids import ANY, every_row
+from unitselect.notices import warn
 from unitselect.objective import Objective
 from unitselect.rules.arms import best_arms
 from unitselect.rules.complete.value_diagram import Diagram
@@ -202,8 +203,10 @@ def _grids(
 
 
 def _warn_of_wait(count: int, wait: str) -> None:
-    message = f"listing all {count:,} kinds of unit may take {wait}. --depth 3 finds the best short rule"
-    warnings.warn(message, UnitSelectWarning, stacklevel=7)
+    message = (
+        f"listing all {count:,} kinds of unit may take {wait}. {option('depth', 3)} finds the best short rule"
+    )
+    warn(message)
 
 
 def _too_large(limits: Limits) -> LimitError:

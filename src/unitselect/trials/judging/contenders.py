@@ -1,6 +1,5 @@
 """What can be judged: a saved policy, a column of actions, or a column of scores. Each says who gets which arm."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -12,8 +11,10 @@ from numpy.typing import NDArray
 from unitselect.columns.distinct_cells import Column
 from unitselect.design.encoding import Columns, numbers_of
 from unitselect.design.trial import Numbers, RowNumbers, Trial
-from unitselect.errors import DataError, ObjectiveError, UnitSelectWarning
+from unitselect.errors import DataError, ObjectiveError
+from unitselect.mentions import option
 from unitselect.model.names import listing
+from unitselect.notices import warn
 from unitselect.results.acting.decision_rule import DecisionRule
 from unitselect.results.acting.decisions import Decider
 from unitselect.results.evidence import Evidence
@@ -122,7 +123,7 @@ class Score:
         if len(trial.actions) > 2:
             raise ObjectiveError(
                 f"a score ranks people for one arm, but there are {len(trial.actions) - 1}. Name one, as in "
-                f"--treatment {trial.treatment}={trial.actions[1]}"
+                f"{option('treatment', (trial.treatment, trial.actions[1]))}"
             )
         if np.isinf(values).all():
             raise DataError(f"the score {self.name} is blank in every row")
@@ -151,7 +152,7 @@ def _warn_of_blanks(column: Column, rows: RowNumbers, fate: str) -> None:
     if len(rows):
         first = column.table.place(int(column.places[rows.min()]))
         message = f"{column.name} is blank in {counted(len(rows), 'row')}, which {fate} (first at {first})"
-        warnings.warn(message, UnitSelectWarning, stacklevel=2)
+        warn(message)
 
 
 def check_settled_before(

@@ -6,13 +6,21 @@ from functools import partial
 from threading import Event, local
 from typing import Any
 
-import lightgbm
 import numpy as np
 
 from unitselect.columns.candidates import matrix
 from unitselect.design.trial import RowNumbers
+from unitselect.errors import UnitSelectError
 from unitselect.results.acting.ensemble import BoostedNode, Predictor
 from unitselect.trials.learning.crossfit import Task, Workers
+
+try:
+    import lightgbm
+except OSError as error:
+    raise UnitSelectError(
+        f"LightGBM cannot be loaded ({error}). It needs OpenMP: install libgomp1 on Debian and Ubuntu, libgomp on "
+        "Fedora, or libomp with Homebrew"
+    ) from error
 
 # Trees are added so many at a time, until the loss has not fallen for `_PATIENCE` steps.
 _STEP = 6

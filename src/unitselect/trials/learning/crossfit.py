@@ -4,10 +4,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TypeVar
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,15 +57,49 @@ class Workers:
             self.limits.progress(Progress(stage, 0))
 
 
+class _Pool(ThreadPoolExecutor):
+    """Work is done in the context of the call that asked for it, which says how to word and group its messages."""
+
+    def submit(self, work: Callable[..., _Result], /, *arguments: Any, **keywords: Any) -> Future[_Result]:
+        return super().submit(copy_context().run, partial(work, *arguments, **keywords))
+
+
+class _OneBlasThread:
+    """BLAS adds up in an order that depends on its threads, and has one setting for the whole process.
+
+    Calls that overlap share one limit, and the last to end puts back what the first found.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        # The limit reaches only the libraries that are loaded.
+        import scipy.optimize  # noqa: F401
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._calls:
+                self._limit.enter_context(threadpool_limits(1, user_api="blas"))
+            self._calls += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if not self._calls:
+                self._limit.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
 @contextmanager
 def working(limits: Limits) -> Iterator[Workers]:
-    # The limit reaches only the libraries that are loaded, and BLAS adds up in an order that depends on its threads.
-    import scipy.optimize  # noqa: F401
-    from threadpoolctl import threadpool_limits
-
-    workers = Workers(limits, ThreadPoolExecutor(limits.threads))
+    workers = Workers(limits, _Pool(limits.threads))
     try:
-        with threadpool_limits(1):
+        with _ONE_BLAS_THREAD:
             yield workers
     finally:
         workers.ended.set()

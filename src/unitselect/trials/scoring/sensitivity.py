@@ -11,6 +11,7 @@ from unitselect.design.checks.doubts import Doubt, Supposition
 from unitselect.design.study import Study
 from unitselect.design.trial import RowNumbers
 from unitselect.errors import DataError
+from unitselect.mentions import phrase
 from unitselect.results.findings import Finding, Reading
 from unitselect.trials.learning.crossfit import Workers
 from unitselect.trials.scoring.comparisons import Comparison, PolicyRows, Terms, Valuation
@@ -38,7 +39,9 @@ class Alternative:
 
     @property
     def option(self) -> str:
-        return f"{self.supposition.option} {self.scored.further if self.scored else ''}".strip()
+        if self.scored and self.scored.further:
+            return phrase("{} {}", self.supposition.option, self.scored.further)
+        return self.supposition.option
 
 
 Alternatives = Sequence[tuple[Finding, Sequence[Alternative]]]

@@ -1,0 +1,96 @@
+"""How a message mentions an option: as a flag in the command, and as a keyword in Python."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_KEYWORDS = {"benefit": "payoffs", "cuts": "bins"}
+_METHODS = {"json": "to_dict()"}
+_in_command = ContextVar("in_command", default=False)
+
+
+class Mention(str):
+    """Text that names options. Its value has their flags, but in an f-string it has the words of the caller."""
+
+    in_python: str
+
+    def __format__(self, specification: str) -> str:
+        return format(str(self) if _in_command.get() else self.in_python, specification)
+
+
+def option(flag: str, value: object = None, *, command: str = "") -> Mention:
+    """Mention an option, perhaps of another command.
+
+    Parameters
+    ----------
+    flag
+        Its name on the command line, with no dashes in front.
+    value
+        What it is given in Python: True for a switch, and None to name the option alone.
+    command
+        The command or function that has it, if the message must say.
+    """
+    keyword = _KEYWORDS.get(flag, flag.replace("-", "_"))
+    code = _METHODS.get(flag) or f"{keyword}={'' if value is None else _literal(value)}"
+    words = f"--{flag}"
+    if value is not None and value is not True:
+        typed = _typed(value)
+        words += f"={typed}" if typed.startswith("-") else f" {typed}"
+    if command:
+        return _mention(f"`{command} {words}`", f"`{command}({code})`")
+    return _mention(words, f"`{code}`")
+
+
+def phrase(template: str, *parts: str) -> Mention:
+    """The template with a part in each `{}`, for text that is kept before it is known who will read it."""
+    in_python = (part.in_python if isinstance(part, Mention) else part for part in parts)
+    return _mention(template.format(*map(str, parts)), template.format(*in_python))
+
+
+def is_in_command() -> bool:
+    return _in_command.get()
+
+
+@contextmanager
+def in_the_command(speaking: bool = True) -> Iterator[None]:
+    """Within it, messages have flags if the command is `speaking`."""
+    token = _in_command.set(speaking)
+    try:
+        yield
+    finally:
+        _in_command.reset(token)
+
+
+def _mention(in_command: str, in_python: str) -> Mention:
+    mention = Mention(in_command)
+    mention.in_python = in_python
+    return mention
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        items = ", ".join(map(_literal, value))
+        return f"[{items}]" if isinstance(value, list) else f"({items})"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    return "..." if value is ... else str(value)
+
+
+def _typed(value: object) -> str:
+    """The value as one word of a shell."""
+    text = _joined(value)
+    return text if re.fullmatch(r"[-\w,.=…%:]+", text) else f'"{text}"'
+
+
+def _joined(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ",".join(map(_joined, value.items()))
+    if isinstance(value, tuple):
+        return "=".join(map(_joined, value))
+    if isinstance(value, list):
+        return ",".join(f"'{text}'" if "," in text else text for text in map(_joined, value))
+    return "…" if value is ... else str(value)
