@@ -1,128 +1,108 @@
-"""Turning a file's bytes into text."""
+"""Turning a file's bytes into text. What is not Unicode is left to charset-normalizer."""
 
 import codecs
+import io
 import re
-from contextlib import suppress
+from typing import BinaryIO
 
 from unitselect.errors import FormatError, OptionError
 from unitselect.mentions import option
 from unitselect.notices import warn
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_CODE_PAGES = (
+    "cp1252",
+    "cp1251",
+    "cp1250",
+    "cp1253",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "big5",
 )
-_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
-_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
-_STRAYS_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_HIGH_TO_LINE_END = re.compile(rb"[\x80-\xff][^\r\n]{0,65536}")
-_HIGH_RUN = re.compile(rb"[\x80-\xff]{3}")
-_BYTES_JUDGED = 1 << 24
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")
+_HEAD_BYTES = 1 << 12
 _SAMPLE_BYTES = 1 << 16
-_LIKELY_PAGES = ("cp1251", "cp1250", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5")
+_BLOCK_BYTES = 1 << 20
+_STRAYS_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def decode(data: bytes, encoding: str | None = None, *, name: str = "the file", declared: str = "") -> str:
-    """The text of the file called `name`, without a byte-order mark.
+def decode(data: bytes, encoding: str | None = None, *, name: str = "the file") -> str:
+    """The text of the file called `name`, without a byte-order mark."""
+    codec = find_codec(io.BytesIO(data), name, encoding)
+    try:
+        return data.decode(codec).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(codec, "replace").count("\n") + 1
+        fault = f"{name}, line {line}: the byte 0x{data[error.start]:02x} is not valid {codec}"
+    if encoding is not None or codec != "utf-8":
+        raise FormatError(f"{fault}. Give the file's real encoding with {option('encoding')}")
+    warn(f"{fault}, so such bytes were read as cp1252")
+    return data.decode(codec, "surrogateescape").translate(_STRAYS_AS_CP1252).lstrip("\ufeff")
 
-    An explicit `encoding` wins. Then come a byte-order mark, UTF-16, UTF-8, and the encoding that the file
-    itself has `declared`. What is left is in some legacy code page, and a warning shows how it was read.
-    """
+
+def find_codec(stream: BinaryIO, name: str, encoding: str | None) -> str:
+    """The `encoding` if it is stated, or else the file's. A guess at a code page comes with a warning."""
     if encoding is not None:
-        return _decoded(data, encoding, name)
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
-    if marked:
-        return _decoded(data, marked, name)
-    for codec in filter(None, ("utf-8", declared)):
-        with suppress(ValueError, LookupError):
-            # A declaration that we could read as ASCII is false if it names an encoding such as UTF-16.
-            if b"<?xml".decode(codec) == "<?xml":
-                return data.decode(codec)
-    return _guessed(data, name)
-
-
-def _decoded(data: bytes, encoding: str, name: str) -> str:
-    try:
-        return data.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise FormatError(
-            f"{name}, line {line}: the byte 0x{error.object[error.start]:02x} is not valid {encoding}. Give "
-            f"the file's real encoding with {option('encoding')}"
-        ) from None
-    except (LookupError, ValueError):
-        raise OptionError(f"unknown encoding {encoding!r}: use a name such as utf-8 or cp1252") from None
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    """ASCII in UTF-16 has a zero in every other byte."""
-    even, odd = data[:4096:2], data[1:4096:2]
-    for codec, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if 3 * high.count(0) > len(high) and 20 * low.count(0) < len(low):
+        try:
+            bytes(4).decode(encoding)
+        except (LookupError, ValueError):
+            raise OptionError(f"unknown encoding {encoding!r}: use a name such as utf-8 or cp1252") from None
+        return encoding
+    head = stream.read(_HEAD_BYTES)
+    stream.seek(0)
+    for codec in _MARKED:
+        if head.startswith("\ufeff".encode(codec)):
             return codec
-    return None
-
-
-def _guessed(data: bytes, name: str) -> str:
-    if b"\0" in data:
-        raise FormatError(f"{name} is not a text file")
-    if _is_mostly_utf8(data):
-        # Text from elsewhere was pasted into a UTF-8 file, and the rest must not suffer for it.
-        text = data.decode("utf-8", "surrogateescape")
-        strays, first = len(text) - len(data.decode("utf-8", "ignore")), _STRAY_BYTE.search(text)
-        text = text.translate(_STRAYS_AS_CP1252)
-        _warn(
-            f"{name} is UTF-8 but for {strays} bytes, which were read as cp1252",
-            text,
-            first.start() if first else 0,
-        )
-        return text
-    # Western text has a high byte here and there. Other scripts have runs of them.
-    codec = (_detected(data) if _HIGH_RUN.search(data) else None) or "cp1252"
-    try:
-        text = data.decode(codec)
-    except UnicodeDecodeError:
-        codec = _detected(data) or "latin-1"
-        text = _decoded(data, codec, name)
-    first = _BEYOND_ASCII.search(text)
-    _warn(f"{name} is not UTF-8, so it was read as {codec}", text, first.start() if first else 0)
-    return text
-
-
-def _is_mostly_utf8(data: bytes) -> bool:
-    """Whether two in three characters beyond ASCII are sound, around the first that is not."""
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        data = data[max(0, error.start - _BYTES_JUDGED) : error.start + _BYTES_JUDGED]
-    sound = data.decode("utf-8", "ignore")
-    strays = len(data) - len(sound.encode())
-    return len(sound) - len(sound.encode("ascii", "ignore")) >= 2 * strays
-
-
-def _warn(guess: str, text: str, at: int) -> None:
-    """Show the word at `at`, so that a person can judge the guess."""
-    word = (
-        re.findall(r"\w*\Z", text[max(0, at - 20) : at])[0] + re.findall(r"(?s).?\w*", text[at : at + 20])[0]
+    if 4 * head.count(0) > len(head):
+        return _likeliest(head, _MARKED, name)
+    lines = _lines_beyond_ascii(stream)
+    stream.seek(0)
+    if _is_utf8(sample := b"\n".join(lines)):
+        return "utf-8"
+    codec = _likeliest(sample, _CODE_PAGES, name)
+    line, number = next(iter(lines.items()))
+    word = re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", line.decode(codec, "replace"))[0]
+    warn(
+        f"{name} is not UTF-8, so it was read as {codec}: line {number} has {word!r}. "
+        f"If that is wrong, give {option('encoding')}"
     )
-    line = text.count("\n", 0, at) + 1
-    message = f"{guess}: line {line} has {word!r}. If that is wrong, give {option('encoding')}"
-    warn(message)
+    return codec
 
 
-def _detected(data: bytes) -> str | None:
+def _likeliest(sample: bytes, candidates: tuple[str, ...], name: str) -> str:
     from charset_normalizer import from_bytes
 
-    # Lines of numbers would drown the few words that tell code pages apart.
-    sample = bytearray()
-    at = 0
-    while len(sample) <= _SAMPLE_BYTES and (high := _HIGH_TO_LINE_END.search(data, at)):
-        start = max(at, high.start() - 200, *(data.rfind(end, at, high.start()) + 1 for end in b"\r\n"))
-        at = high.end()
-        sample += data[start:at] + b"\n"
-    best = from_bytes(bytes(sample), cp_isolation=["cp1252", *_LIKELY_PAGES]).best()
-    return best.encoding if best else None
+    readings = from_bytes(sample, cp_isolation=list(candidates), threshold=2)
+    if not (best := readings.best()) or (candidates is _CODE_PAGES and b"\0" in sample):
+        raise FormatError(f"{name} is not a text file. If it is, give its encoding with {option('encoding')}")
+    # An accent here and there fits many code pages, and the library would seldom pick the commonest.
+    if not _OTHER_SCRIPT.search(sample) and any("cp1252" in x.could_be_from_charset for x in readings):
+        return "cp1252"
+    return codecs.lookup(best.encoding).name
+
+
+def _lines_beyond_ascii(stream: BinaryIO) -> dict[bytes, int]:
+    """The first such lines, with their numbers. Lines of digits would drown the words that tell code pages apart."""
+    found: dict[bytes, int] = {}
+    lines_before = size = 0
+    while size < _SAMPLE_BYTES and (block := stream.read(_BLOCK_BYTES)):
+        block += stream.readline(_BLOCK_BYTES)
+        if not block.isascii():
+            for number, line in enumerate(block.splitlines(), lines_before + 1):
+                if size < _SAMPLE_BYTES and not line.isascii() and line not in found:
+                    found[line] = number
+                    size += len(line)
+        if b"\n" not in block and b"\r" not in block:
+            break  # The line may have no end, which is for the reader to say.
+        lines_before += block.count(b"\n")
+    return found
+
+
+def _is_utf8(sample: bytes) -> bool:
+    """Whether it is, but for fewer stray bytes than it has sound characters beyond ASCII."""
+    sound = sample.decode("utf-8", "ignore")
+    return len(sound) - len(sound.encode("ascii", "ignore")) >= len(sample) - len(sound.encode())

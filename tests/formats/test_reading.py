@@ -63,7 +63,7 @@ def test_a_legacy_code_page_is_reported_or_named(load):
 
 
 def test_a_stray_byte_spoils_no_other_name(load):
-    with pytest.warns(UnitSelectWarning, match="UTF-8 but for 1 bytes.*line 26 has 'café'"):
+    with pytest.warns(UnitSelectWarning, match="line 26: the byte 0xe9 is not valid utf-8, so .* cp1252"):
         model = load(garden("bif", ("dry", "séché")).encode() + b"// caf\xe9")
     assert model["Wet"].states[0] == "séché"
 
@@ -129,7 +129,7 @@ def test_counts_are_normalised_only_on_request(load):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\xff", "not a text file"),
         (b"age,sex\n1,2\n", "not a model in a format.*'age,sex'"),
         (b"<html></html>", "not a model in a format"),
-        (gzip.compress(b"network x {}" * 50, mtime=0)[:-9], "damaged gzip"),
+        (gzip.compress(b"network x {}" * 50, mtime=0)[:-9], "it is damaged"),
     ],
 )
 def test_what_is_no_model(load, content, cause):

@@ -118,7 +118,7 @@ def test_an_ambiguous_number_needs_the_decimal_mark(write):
         (CLEAN.encode().replace("ö".encode(), b"\xf6", 1), "line 2: the byte 0xf6"),
         (CLEAN.replace("ö", "o").encode().replace(b"Ayr", "ñéà".encode() + b"\xeb", 1), "the byte 0xeb"),
         (gzip.compress(CLEAN.encode())[:-20], "cannot read"),
-        (b"PK\x03\x04 broken", "as an xlsx workbook"),
+        (b"PK\x03\x04 broken", "damaged or locked workbook"),
         (b"$FL2@(#) SPSS", "an SPSS file"),
         ("," * 200_000 + "a", "100,000 columns"),
         (b"PAR1 broken", "as Parquet"),

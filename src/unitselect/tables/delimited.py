@@ -1,13 +1,13 @@
 """CSV and its relatives. Arrow parses regular blocks, and the `csv` module the untidy ones."""
 
-import csv
+import importlib.util
 import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -37,7 +37,20 @@ _MOST_COLUMNS = 100_000
 _DECIMAL_SAMPLE_CELLS = 2000
 
 
-class _TooLongError(csv.Error):
+def _own_csv() -> Any:
+    """A copy of Python's CSV parser. Its limit on a cell's length would otherwise be that of the whole program."""
+    specification = importlib.util.find_spec("_csv")
+    assert specification and specification.loader
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    module.field_size_limit(2 * LONGEST_LINE)
+    return module
+
+
+csv = _own_csv()
+
+
+class _TooLongError(Exception):
     pass
 
 
@@ -55,7 +68,6 @@ class _Layout:
 
 def read_delimited(text: TextIO, name: str, wanted: Sequence[str], options: ReadOptions) -> Table:
     """`text` must keep its line ends, and turn bytes that it cannot decode into surrogates."""
-    csv.field_size_limit(max(csv.field_size_limit(), 2 * LONGEST_LINE))
     head, size = list[str](), 0
     while len(head) < HEADER_SEARCH_ROWS and size < LONGEST_LINE and (line := _line(text, name, len(head))):
         head.append(line)
@@ -234,7 +246,7 @@ class _Reader:
                 if reader.line_num > done + 1:
                     # A quote that is never closed would swallow the rows below it.
                     next(parse(lines[done : reader.line_num], strict=True))
-            except csv.Error as error:
+            except (csv.Error, _TooLongError) as error:
                 limit = f" within {LONGEST_LINE:,} characters" if isinstance(error, _TooLongError) else ""
                 raise DataError(
                     f"{self._name}, line {place}: a quotation mark is opened and not closed{limit}"

@@ -1,37 +1,37 @@
 """Opening a table, by what the file holds and not by its name."""
 
 import io
-import lzma
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 import pyarrow.compute as pc
 
+from unitselect.decoding import find_codec
 from unitselect.errors import DataError
 from unitselect.mentions import option
+from unitselect.model.names import listing
 from unitselect.notices import warn
+from unitselect.packing import DAMAGE, ZIP_MARK, first_bytes, unpacked, why_unreadable
 from unitselect.tables.arrays import as_numpy
 from unitselect.tables.cells import plain
-from unitselect.tables.codec import find_codec
 from unitselect.tables.delimited import read_delimited
 from unitselect.tables.extended import Extended
 from unitselect.tables.folders import Folder
 from unitselect.tables.frames import read_frame
-from unitselect.tables.packing import ZIP_MARK, first_bytes, unpacked
-from unitselect.tables.table import Batch, ReadOptions, Table
+from unitselect.tables.table import Batch, ReadOptions, Table, matching_columns
 from unitselect.tables.typed_files import read_arrow, read_parquet, read_stata
 
 Source: TypeAlias = Any
 """The path of a file or of a folder of Parquet files, or a pandas, Polars, Arrow or Dask frame."""
 
 _TYPED = {rb"PAR1": read_parquet, rb"ARROW1\0": read_arrow, rb"<stata_dta>|[h-s][\x01\x02]\x01": read_stata}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".parquet", ".xlsx", ".dta", ".gz")
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel file: save it as plain xlsx or CSV",
     rb"\$FL[23]@": "an SPSS file: save it as CSV or for Stata",
@@ -66,7 +66,7 @@ def open_table(
     name = os.fspath(source)
     with ExitStack() as stack:
         with _reading(name):
-            stream, packing = unpacked(name, options.sheet, stack)
+            stream, packing = unpacked(name, partial(_table_among, name, options.sheet), stack)
             table = _as_stated(_read(stream, name, wanted, options, stack), options)
         batches = _guarded(table)
         if table.kind == "text" and not (keep_blank_cases and len(table.header) == len(wanted)):
@@ -77,6 +77,25 @@ def open_table(
 def _as_stated(table: Table, options: ReadOptions) -> Table:
     as_text = frozenset(table.listed(options.as_text or ()))
     return replace(table, as_text=as_text, date_order=options.date_order)
+
+
+def _table_among(name: str, wanted: str | None, files: list[str]) -> str | None:
+    """The table among the files of a zip archive, or None if the archive is a workbook."""
+    if "[Content_Types].xml" in files:
+        return None
+    if "mimetype" in files and "content.xml" in files:
+        raise DataError(f"{name} is an OpenDocument file: save it as xlsx or CSV")
+    tables = [x for x in files if x.lower().endswith(_TABLE_SUFFIXES)] or files
+    if wanted is not None:
+        named = matching_columns(files, wanted) or matching_columns(
+            [os.path.basename(x) for x in files], wanted
+        )
+        tables = [files[position] for position in named] or tables
+    if len(tables) != 1:
+        raise DataError(
+            f"{name} holds {listing(files) or 'no files'}. Name the one table to read with {option('sheet')}"
+        )
+    return tables[0]
 
 
 def _read(
@@ -106,8 +125,8 @@ def _reading(name: str) -> Iterator[None]:
         raise DataError(
             f"cannot decode {name} ({error}): give its encoding with {option('encoding')}"
         ) from error
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise DataError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from error
+    except DAMAGE as error:
+        raise DataError(f"cannot read {name}: {why_unreadable(error)}") from error
 
 
 def _guarded(table: Table) -> Iterator[Batch]:
