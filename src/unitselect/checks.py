@@ -109,7 +109,9 @@ def _is_ours(thing: object) -> bool:
 
 
 def _kept(thing: object) -> list[PathLike]:
-    """The origins that even a thing which may be saved back must not replace: those it was not itself opened from."""
+    """What even a thing that may be saved back must not replace: a folder, or an origin it was not opened from."""
+    if isinstance(thing, str | os.PathLike):
+        return [path for path in origins(thing) if os.path.isdir(path)]
     read = vars(thing).get(_ORIGINS, {}) if _is_ours(thing) else {}
     return [path for path, opened in read.items() if not opened]
 
@@ -243,5 +245,6 @@ _CHECKS: dict[str, _Check] = {
     "trim": _number(lambda x: 0 <= x < 0.5, "the trim is a propensity from 0 to below 0.5, such as 0.05"),
     "propensity": _propensity,
     "blank_outcome": _label,
+    "latest_year": _whole(1000, "the latest year"),
     "seed": _whole(0, "the seed"),
 }

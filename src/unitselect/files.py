@@ -2,12 +2,13 @@
 
 import os
 import secrets
-import shutil
 import signal
+import stat
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -39,8 +40,16 @@ def same_file(one: PathLike, other: PathLike) -> bool:
 
 def guard(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
     """Refuse, before any work, outputs that cannot be written, or would replace an input or one another."""
-    sources, earlier = [path for path in inputs if os.path.isfile(full_path(path))], list[PathLike]()
+    inputs = list(inputs)
+    sources = [path for path in inputs if os.path.isfile(full_path(path))]
+    folders = [path for path in inputs if os.path.isdir(full_path(path))]
+    earlier: list[PathLike] = []
     for output in outputs:
+        for folder in folders:
+            if _is_part_of(folder, output):
+                raise OptionError(
+                    f"{output} would be a part of the table in {folder}, which is an input: write outside that folder"
+                )
         if any(same_file(output, source) for source in sources):
             raise OptionError(f"{output} is also an input, and would be lost: write to another file")
         if any(same_file(output, other) for other in earlier):
@@ -51,8 +60,7 @@ def guard(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
             if target.is_dir() or os.fspath(output).endswith(("/", os.sep)):
                 raise FormatError(f"cannot write {output}: it is a folder. Give a file's name")
             if not _is_stream(target):
-                with suppress(FileNotFoundError):
-                    target.stat()  # This finds a name that is too long, and a loop of links.
+                _replaceable(target)  # This also finds a name that is too long, and a loop of links.
                 tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(target))).close()
 
 
@@ -67,17 +75,57 @@ def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
             return
         target = Path(os.path.realpath(target))
         draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+        old = _replaceable(target)
+        # The draft is private until it has the group and the mode of the file that it replaces.
+        opener = partial(os.open, mode=0o600 if old else 0o666)
         with _removed_however_it_ends(draft):
-            with draft.open("xb") as stream:
+            with open(draft, "xb", opener=opener) as stream:
                 yield stream
-            if target.exists():
-                shutil.copymode(target, draft)
+            if old:
+                with suppress(OSError, AttributeError):
+                    os.chown(draft, -1, old.st_gid)
+                draft.chmod(stat.S_IMODE(old.st_mode))
             draft.replace(target)
 
 
 def write_text(path: PathLike, text: str) -> None:
     with atomic_writer(path) as stream:
         stream.write(text.encode("utf-8"))
+
+
+def is_parquet(path: Path) -> bool:
+    """Whether the file is Parquet, or is named as such."""
+    if not {".parquet", ".parq", ".pq"}.isdisjoint(suffix.lower() for suffix in path.suffixes):
+        return True
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(4) == b"PAR1"
+    return False
+
+
+def _is_part_of(folder: PathLike, output: PathLike) -> bool:
+    """Whether writing the output would replace one of a folder's Parquet files, or add one to them."""
+    target = full_path(output)
+    if _is_stream(target) or not is_parquet(target):
+        return False
+    home = os.path.dirname(os.path.realpath(target))
+    visited = set()
+    for path, inner, names in os.walk(full_path(folder), followlinks=True):
+        visited.add(real := os.path.realpath(path))
+        if real == home or any(same_file(os.path.join(path, name), target) for name in names):
+            return True
+        inner[:] = [x for x in inner if os.path.realpath(os.path.join(path, x)) not in visited]
+    return False
+
+
+def _replaceable(target: Path) -> os.stat_result | None:
+    """The status of the file, if it exists. A rename would replace even one that is write-protected."""
+    try:
+        status = target.stat()
+    except FileNotFoundError:
+        return None
+    if not status.st_mode & 0o222 or not os.access(target, os.W_OK):
+        raise PermissionError("it is write-protected")
+    return status
 
 
 def _is_stream(path: Path) -> bool:

@@ -37,7 +37,7 @@ def trial():
 def in_parts(rows, folder, count):
     folder.mkdir()
     for number, part in enumerate(np.array_split(np.arange(len(rows)), count)):
-        rows.iloc[part].to_parquet(folder / f"part.{number}.parquet", index=False)
+        rows.iloc[part].to_parquet(folder / f"part.{number:02}.parquet", index=False)
     (folder / "_SUCCESS").touch()
     return folder
 

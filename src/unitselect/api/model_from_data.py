@@ -34,6 +34,7 @@ def fit(
     sheet: str | None = None,
     as_text: str | Iterable[str] | None = None,
     date_order: str | None = None,
+    latest_year: int | None = None,
     output: PathLike | None = None,
 ) -> Model:
     """Estimate each variable's table from a file or a data frame. This assumes that there is no hidden confounding.
@@ -51,7 +52,7 @@ def fit(
     causal_order({name: Variable(name, (), causes, np.empty(0)) for name, causes in parents.items()})
     names = list(parents)
     choices, orders = checked_bins(bins, names), checked_orders(order, names)
-    options = ReadOptions(encoding, decimal, sheet, as_text, date_order)
+    options = ReadOptions(encoding, decimal, sheet, as_text, date_order, latest_year)
     sample = read_sample(data, names, options, count, cutting=Cutting(choices, names, whole_too=True))
     model = fitted_model(complete_cases(sample, choices, orders, match_case), parents, smoothing, coupling)
     if output is not None:

@@ -54,6 +54,7 @@ def judge(
     sheet: str | None = None,
     as_text: str | Iterable[str] | None = None,
     date_order: str | None = None,
+    latest_year: int | None = None,
     report: PathLike | None = None,
     threads: int | None = None,
     time_limit: float | None = None,
@@ -92,7 +93,7 @@ def judge(
 
         if budget is not None and score is None:
             raise OptionError(f"{option('budget')} picks the best by a score, so it needs {option('score')}")
-        entries, options = Entries(), ReadOptions(encoding, decimal, sheet, as_text, date_order)
+        entries, options = Entries(), ReadOptions(encoding, decimal, sheet, as_text, date_order, latest_year)
         if score is not None:
             contenders = entries.scores(score)
         else:

@@ -25,6 +25,7 @@ def apply(
     sheet: str | None = None,
     as_text: str | Iterable[str] | None = None,
     date_order: str | None = None,
+    latest_year: int | None = None,
 ) -> Any:
     """Add the columns `action` and `value` to the `rows`, as `Policy.apply` does. The policy may be a .json file."""
     return as_policy(policy).apply(
@@ -37,6 +38,7 @@ def apply(
         sheet=sheet,
         as_text=as_text,
         date_order=date_order,
+        latest_year=latest_year,
     )
 
 

@@ -52,6 +52,7 @@ def score(
     sheet: str | None = None,
     as_text: str | Iterable[str] | None = None,
     date_order: str | None = None,
+    latest_year: int | None = None,
     engine: str = "auto",
     threads: int | None = None,
     time_limit: float | None = None,
@@ -66,7 +67,7 @@ def score(
     bounded memory, and a summary with the counts `rows`, `positive` and `empty` comes back. It may be the
     file that the rows come from, which then keeps its form and all else that it holds.
     """
-    options = ReadOptions(encoding, decimal, sheet, as_text, date_order)
+    options = ReadOptions(encoding, decimal, sheet, as_text, date_order, latest_year)
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
     check_solver_options(engine, threads, scheduler)
     causal = as_model(model)

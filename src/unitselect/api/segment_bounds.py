@@ -56,6 +56,7 @@ def bounds(
     sheet: str | None = None,
     as_text: str | Iterable[str] | None = None,
     date_order: str | None = None,
+    latest_year: int | None = None,
     time_limit: float | None = None,
     progress: ProgressCallback | None = None,
     output: PathLike | None = None,
@@ -88,7 +89,7 @@ def bounds(
     limits = Limits.starting_now(time_limit=time_limit, progress=progress)
     tables = Tables(
         [data] if observational is None else [data, observational],
-        ReadOptions(encoding, decimal, sheet, as_text, date_order),
+        ReadOptions(encoding, decimal, sheet, as_text, date_order, latest_year),
         replace(
             design_of(ignore=ignore, count=count, blank_outcome=blank_outcome),
             successes=successes,

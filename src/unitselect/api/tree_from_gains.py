@@ -23,6 +23,7 @@ def policy_tree(
     sheet: str | None = None,
     as_text: str | Iterable[str] | None = None,
     date_order: str | None = None,
+    latest_year: int | None = None,
     threads: int | None = None,
     time_limit: float | None = None,
     memory_limit: int | str | None = None,
@@ -38,5 +39,5 @@ def policy_tree(
     the policy's `bound`.
     """
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
-    options = ReadOptions(encoding, decimal, sheet, as_text, date_order)
+    options = ReadOptions(encoding, decimal, sheet, as_text, date_order, latest_year)
     return tree_policy(features, gains, options, depth, min_leaf, budget, limits)

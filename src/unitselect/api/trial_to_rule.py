@@ -49,6 +49,7 @@ def target(
     sheet: str | None = None,
     as_text: str | Iterable[str] | None = None,
     date_order: str | None = None,
+    latest_year: int | None = None,
     output: PathLike | None = None,
     report: PathLike | None = None,
     threads: int | None = None,
@@ -94,7 +95,10 @@ def target(
         units, ignore, adjust, cluster, weights, count, propensity, trim, blank_outcome, baseline, strata
     )
     reader = Reader(
-        goal, entries.design(design), ReadOptions(encoding, decimal, sheet, as_text, date_order), seed
+        goal,
+        entries.design(design),
+        ReadOptions(encoding, decimal, sheet, as_text, date_order, latest_year),
+        seed,
     )
     with connected(scheduler) as client:
         result, _ = study_policy(

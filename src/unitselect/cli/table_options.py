@@ -28,7 +28,16 @@ class TableFile:
     ] = None
     date_order: Annotated[
         str | None,
-        option("--date-order", "ORDER", _TABLE, "For dates like 01/02/2024: day-first or month-first."),
+        option(
+            "--date-order",
+            "ORDER",
+            _TABLE,
+            "For dates like 01/02/2024: day-first, month-first or year-first.",
+        ),
+    ] = None
+    latest_year: Annotated[
+        int | None,
+        option("--latest-year", "YEAR", _TABLE, "The latest that a year of two digits can be: 2068."),
     ] = None
 
 

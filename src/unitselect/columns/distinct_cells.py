@@ -18,7 +18,7 @@ from unitselect.errors import DataError
 from unitselect.mentions import option
 from unitselect.notices import warn_of_column
 from unitselect.tables import Batch, Table, cells
-from unitselect.tables.arrays import as_floats, as_numpy, mask_array, matches, text_array
+from unitselect.tables.arrays import as_floats, as_numpy, mask_array, matches, readable, text_array
 
 MOST_NUMBERS_COUNTED = 50_000
 _FEW_CELLS = 100
@@ -55,12 +55,13 @@ class Column:
     ) -> "Column":
         """A workbook's formula with no saved value is an error, unless the caller takes those `unsaved_too`."""
         order: tuple[str, ...] = ()
-        declared = pa.types.is_dictionary(array.type) or name in table.categorical
+        # Stata also labels the codes among amounts, as in 999 for a refusal.
+        declared = (pa.types.is_dictionary(array.type) and table.kind != "Stata") or name in table.categorical
         try:
             if pa.types.is_dictionary(array.type):
-                order = tuple(_texts(_plain(array.dictionary))) if array.type.ordered else ()
-                array = _plain(array.dictionary).take(array.indices)
-            encoded = pc.dictionary_encode(_plain(array), null_encoding="encode")
+                order = tuple(_texts(readable(array.dictionary))) if array.type.ordered else ()
+                array = readable(array.dictionary).take(array.indices)
+            encoded = pc.dictionary_encode(readable(array), null_encoding="encode")
         except pa.ArrowException:
             raise DataError(
                 f"the column {name} of {table.name} holds {array.type}, not labels or numbers"
@@ -241,11 +242,6 @@ class Column:
                     "Counts are whole numbers of people, not weights or shares"
                 )
         return np.nan_to_num(self.numbers)[self.codes]
-
-
-def _plain(array: Any) -> Any:
-    """The array in a type that Arrow can take from and encode."""
-    return array.cast(pa.string()) if str(array.type) in ("null", "string_view") else array
 
 
 def _texts(array: Any) -> list[str]:

@@ -12,8 +12,8 @@ from unitselect.mentions import in_the_command, is_in_command
 from unitselect.notices import warn
 from unitselect.tables import Source
 from unitselect.tables.extended import Extended
-from unitselect.tables.folders import Folder
-from unitselect.tables.frames import is_dask
+from unitselect.tables.folders import Folder, as_folder
+from unitselect.tables.frames import dask_partitions, is_dask
 
 _Result = TypeVar("_Result")
 Work = Callable[[Source, int], _Result]
@@ -46,10 +46,9 @@ class Partitions:
     @classmethod
     def of(cls, source: Source, client: Any, limits: Limits) -> "Partitions":
         if is_dask(source):
-            return cls(source, source.to_delayed(), True, client, limits)
-        if isinstance(source, str | os.PathLike) and os.path.isdir(os.path.expanduser(source)):
-            parts = Folder.at(os.fspath(source)).apart()
-            return cls(parts[0], parts, False, client, limits)
+            return cls(source, dask_partitions(source, client), True, client, limits)
+        if isinstance(folder := as_folder(source), Folder):
+            return cls(folder, folder.apart(), False, client, limits)
         if client is not None:
             message = (
                 "the scheduler was not used: it needs a Parquet folder or a Dask frame with all the columns"

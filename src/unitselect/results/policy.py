@@ -195,6 +195,7 @@ class Policy(Tabular):
         sheet: str | None = None,
         as_text: str | Iterable[str] | None = None,
         date_order: str | None = None,
+        latest_year: int | None = None,
     ) -> Any:
         """Add the columns `action` and `value` to the `rows`, a file or a data frame.
 
@@ -205,7 +206,7 @@ class Policy(Tabular):
         from unitselect.results.acting.decisions import with_actions
         from unitselect.tables import ReadOptions
 
-        options = ReadOptions(encoding, decimal, sheet, as_text, date_order)
+        options = ReadOptions(encoding, decimal, sheet, as_text, date_order, latest_year)
         return with_actions(self.rule, rows, (action_column, value_column), options, output)
 
     @checked()

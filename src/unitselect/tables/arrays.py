@@ -40,8 +40,20 @@ def in_stated_order(array: Any) -> Any:
     return pa.DictionaryArray.from_arrays(array.indices, array.dictionary, ordered=True)
 
 
+def readable(array: Any) -> Any:
+    """The array in a type that Arrow can encode. Bytes are text, and pandas' periods are as it prints them."""
+    if isinstance(array.type, pa.ExtensionType) and array.type.extension_name.startswith("pandas."):
+        values = array.type.to_pandas_dtype().__from_arrow__(array)
+        return pa.array(list(map(str, values)), pa.string(), mask=values.isna())
+    if str(array.type) in ("null", "string_view", "large_string", "binary", "large_binary", "binary_view"):
+        with suppress(pa.ArrowInvalid):
+            return array.cast(pa.string())
+    return array
+
+
 def as_text(array: Any) -> Any:
     """Any array as strings, with a blank for each null."""
+    array = readable(array)
     # Arrow would write a duration as a bare number, with no unit.
     if not pa.types.is_duration(array.type):
         with suppress(pa.ArrowException):

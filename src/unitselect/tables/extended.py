@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from unitselect.errors import DataError
+from unitselect.tables.folders import Folder, as_folder
 from unitselect.tables.frames import arrow_column
 from unitselect.tables.table import Batch, Table
 
@@ -52,7 +53,12 @@ class Extended:
 
 
 def aligned(given: Any, rows: Any, name: str) -> Any:
-    """What was `given` in the order of the `rows`, where both have a pandas index."""
+    """What was `given` in the order of the `rows`: by index where both have one of pandas, or else by position."""
+    if isinstance(folder := as_folder(rows), Folder) and not folder.has_one_order:
+        raise DataError(
+            f"{name} cannot be matched to the rows of {folder.name}, since pandas and Dask read its parts in different "
+            "orders, as with part.10 and part.2. Read the folder as you did before, and give that data frame"
+        )
     own, theirs = (getattr(x, "index", None) for x in (given, rows))
     if own is None or theirs is None or not (hasattr(own, "is_unique") and hasattr(theirs, "get_indexer")):
         return given

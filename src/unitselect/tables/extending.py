@@ -3,7 +3,6 @@
 import datetime
 import os
 from collections.abc import Callable, Iterator, Sequence
-from importlib import import_module
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +14,7 @@ from unitselect.mentions import option
 from unitselect.notices import grouped_by_kind, warn
 from unitselect.tables import cells
 from unitselect.tables.arrays import float_array, text_array
+from unitselect.tables.common_types import as_type, common_type
 from unitselect.tables.frames import as_frame, is_dask, with_columns
 from unitselect.tables.opening import Source, open_table
 from unitselect.tables.spool import Spool
@@ -69,12 +69,17 @@ def add_columns(
         parts = [new for _, new in extended]
     arrays = {x.name: pa.chunked_array([part[i] for part in parts], x.type) for i, x in enumerate(fields)}
     frame = with_columns(source, {name: array.combine_chunks() for name, array in arrays.items()})
-    if is_dask(rows):
-        with import_module("dask").config.set({"dataframe.convert-string": False}):
-            return import_module("dask.dataframe").from_pandas(
-                frame, npartitions=rows.npartitions, sort=False
-            )
-    return frame
+    return _partitioned_like(rows, frame) if is_dask(rows) else frame
+
+
+def _partitioned_like(rows: Any, frame: Any) -> Any:
+    """The pandas frame as a Dask frame. `from_pandas` would turn each column of objects into text."""
+    starts = np.cumsum([0, *rows.map_partitions(len).compute()]).tolist()
+
+    def own(_: Any, partition_info: Any = None) -> Any:
+        return frame.iloc[starts[partition_info["number"]] : starts[partition_info["number"] + 1]]
+
+    return rows.map_partitions(own, meta=frame.iloc[:0])
 
 
 def add_columns_lazily(
@@ -196,6 +201,9 @@ def _as_read(table: Table, extended: _Extended) -> Iterator[list[Any]]:
 
 def _typed(table: Table, extended: _Extended) -> Iterator[list[Any]]:
     """The batches with one type for each column. In a sheet, only the last row settles what that is."""
+    if table.types_may_differ:
+        yield from _in_common_types(table, _as_read(table, extended))
+        return
     if not table.sheet:
         yield from _as_read(table, extended)
         return
@@ -211,6 +219,22 @@ def _typed(table: Table, extended: _Extended) -> Iterator[list[Any]]:
             yield [
                 *(pa.array(x if kind else map(_mixed_cell, x), kind or pa.string()) for x, kind in pairs),
                 *new,
+            ]
+
+
+def _in_common_types(table: Table, batches: Iterator[list[Any]]) -> Iterator[list[Any]]:
+    seen = []
+    with Spool() as spool:
+        for columns in batches:
+            seen.append([column.type for column in columns])
+            # A slice would be saved with all that it was cut from.
+            spool.add([pa.concat_arrays([column]) for column in columns])
+        types = list(map(common_type, zip(*seen, strict=True)))
+        for columns in spool:
+            own = zip(columns, types, table.header, strict=False)
+            yield [
+                *(as_type(x, kind, f"{name} in {table.name}") for x, kind, name in own),
+                *columns[len(table.header) :],
             ]
 
 
@@ -266,7 +290,7 @@ def _as_pandas(table: Table, fields: Sequence[Any], extended: _Extended) -> Any:
         )
         frame = pd.DataFrame([row for part in columns for row in zip(*part, strict=True)], columns=header)
         return frame.astype({x.name: float for x in fields if x.type == pa.float64()})
-    parts = [pa.table([*batch.columns, *new], header) for batch, new in extended]
+    parts = [pa.table(columns, header) for columns in _typed(table, extended)]
     if not parts:
         return pd.DataFrame(columns=header)
     # As floats, long whole numbers would lose digits.

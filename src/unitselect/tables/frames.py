@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
@@ -14,6 +15,20 @@ from unitselect.tables.table import ROWS_IN_A_BATCH, ReadOptions, Table, numbere
 
 def is_dask(source: object) -> bool:
     return type(source).__module__.startswith("dask") and hasattr(source, "columns")
+
+
+def dask_partitions(frame: Any, client: Any = None) -> list[Any]:
+    """Tasks that each make one partition, at a total cost of about one computation of the frame.
+
+    After a merge or a shuffle each partition needs all the inputs, so such a frame is computed once and held.
+    """
+    from dask.optimization import cull
+
+    parts = list(frame.to_delayed())
+    graph = dict(parts[0].__dask_graph__())
+    if len(cull(graph, [parts[0].key])[0]) * len(parts) > 2 * len(graph):
+        return list((client.persist(frame) if client else frame.persist()).to_delayed())
+    return parts
 
 
 def as_frame(source: Any) -> Any:
@@ -40,8 +55,11 @@ def as_frame(source: Any) -> Any:
 def read_frame(source: Any, options: ReadOptions) -> Table:
     """A Dask frame is computed one partition at a time."""
     if is_dask(source):
-        parts = (partition.compute() for partition in source.partitions)
-        return read_frames("the data frame", source._meta, parts, options)
+
+        def parts() -> Iterator[Any]:
+            yield from (part.compute() for part in dask_partitions(source))
+
+        return replace(read_frames("the data frame", source._meta, parts(), options), types_may_differ=True)
     frame = as_frame(source)
     return read_frames("the data frame", frame, [frame], options)
 
@@ -78,7 +96,7 @@ def arrow_column(series: Any) -> Any:
         if not isinstance(getattr(column.type, "value_type", column.type), pa.BaseExtensionType):
             column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
             return in_stated_order(column) if type(series.dtype).__name__ == "Enum" else column
-    if categorical := getattr(series.to_native(), "cat", None):
+    if series.implementation.is_pandas_like() and (categorical := getattr(series.to_native(), "cat", None)):
         codes = categorical.codes.to_numpy("int32")
         labels = pa.array(map(_label, categorical.categories), pa.string())
         return pa.DictionaryArray.from_arrays(codes, labels, codes < 0, bool(categorical.ordered))

@@ -12,7 +12,7 @@ import pyarrow as pa
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
 from unitselect.errors import DataError
-from unitselect.tables.arrays import as_text
+from unitselect.tables.arrays import as_text, readable
 from unitselect.tables.spool import Spool
 
 MOST_SHEET_ROWS = 1_048_576
@@ -39,7 +39,7 @@ def write_workbook(
                     f"an xlsx sheet holds at most {MOST_SHEET_ROWS:,} rows: write .csv or .parquet"
                 )
             # A slice would be saved with all that it was cut from.
-            spool.add([x if isinstance(x, tuple) else pa.concat_arrays([x]) for x in columns])
+            spool.add([x if isinstance(x, tuple) else pa.concat_arrays([readable(x)]) for x in columns])
         book = openpyxl.Workbook(write_only=True)
         sheet = book.create_sheet()
         try:

@@ -22,7 +22,7 @@ from unitselect.tables.arrays import as_numpy
 from unitselect.tables.cells import plain
 from unitselect.tables.delimited import read_delimited
 from unitselect.tables.extended import Extended
-from unitselect.tables.folders import Folder
+from unitselect.tables.folders import Folder, as_folder
 from unitselect.tables.frames import read_frame
 from unitselect.tables.table import Batch, ReadOptions, Table, matching_columns
 from unitselect.tables.typed_files import read_arrow, read_parquet, read_stata
@@ -51,8 +51,7 @@ def open_table(
     With `keep_blank_cases`, a row of bare separators stays if the file has no other columns, since it is then how
     a case with no known values is written.
     """
-    if isinstance(source, str | os.PathLike) and os.path.isdir(os.path.expanduser(source)):
-        source = Folder.at(os.fspath(source))
+    source = as_folder(source)
     if isinstance(source, Extended):
         with open_table(source.source, [x for x in wanted if x not in source.columns], options) as table:
             yield source.on(table)
@@ -76,7 +75,7 @@ def open_table(
 
 def _as_stated(table: Table, options: ReadOptions) -> Table:
     as_text = frozenset(table.listed(options.as_text or ()))
-    return replace(table, as_text=as_text, date_order=options.date_order)
+    return replace(table, as_text=as_text, date_order=options.date_order, latest_year=options.latest_year)
 
 
 def _table_among(name: str, wanted: str | None, files: list[str]) -> str | None:

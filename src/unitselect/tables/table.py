@@ -18,7 +18,7 @@ from unitselect.model.names import listing, suggestion
 from unitselect.objective import parse_names
 from unitselect.tables.cells import plain, tidy
 
-DATE_ORDERS = ("day-first", "month-first")
+DATE_ORDERS = ("day-first", "month-first", "year-first")
 HEADER_SEARCH_ROWS = 200
 ROWS_IN_A_BATCH = 1 << 16
 LONGEST_LINE = 32_000_000
@@ -33,8 +33,8 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a file may leave open: its code page, its decimal mark, the sheet, which columns are text, and the
-    order of day and month.
+    """What a file may leave open: its code page, its decimal mark, the sheet, which columns are text, the
+    order of the parts of a date, and the latest year that two digits can stand for.
     """
 
     encoding: str | None = None
@@ -42,12 +42,15 @@ class ReadOptions:
     sheet: str | None = None
     as_text: str | Iterable[str] | None = None
     date_order: str | None = None
+    latest_year: int | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise OptionError(f"the decimal mark must be '.' or ',', not {self.decimal!r}")
         if self.date_order not in (None, *DATE_ORDERS):
-            raise OptionError(f"the date order must be {' or '.join(DATE_ORDERS)}, not {self.date_order!r}")
+            raise OptionError(
+                f"the date order must be one of {', '.join(DATE_ORDERS)}, not {self.date_order!r}"
+            )
         object.__setattr__(self, "as_text", tuple(parse_names(() if self.as_text is None else self.as_text)))
 
 
@@ -91,8 +94,9 @@ class Table:
 
     A `typed` table tells text from numbers. `as_text` has the positions of the columns that the caller says are text.
     The rest is what it takes to write the table back: the `kind` of file, the layers of `packing` around it, and
-    its `dialect`, `sheet` or Arrow `schema`. `date_order` is as the caller stated it, and `categorical` names the
-    columns that the file declares to be categories though their type does not.
+    its `dialect`, `sheet` or Arrow `schema`. `date_order` and `latest_year` are as the caller stated them, and
+    `categorical` names the columns that the file declares to be categories though their type does not. If the
+    `types_may_differ`, each batch has its own.
     """
 
     name: str
@@ -109,6 +113,8 @@ class Table:
     schema: Any = None
     date_order: str | None = None
     categorical: frozenset[str] = frozenset()
+    types_may_differ: bool = False
+    latest_year: int | None = None
 
     @cached_property
     def _exact_positions(self) -> dict[str, list[int]]:

@@ -1,27 +1,28 @@
 """Parquet, Arrow and Stata files, whose columns have types already."""
 
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, BinaryIO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from unitselect.tables.arrays import in_stated_order
+from unitselect.tables.cells import number_label
 from unitselect.tables.frames import read_frames
 from unitselect.tables.table import ROWS_IN_A_BATCH, ReadOptions, Table, numbered, unreadable
 
+# What 64 bits of nanoseconds can hold: the years 1678 to 2262.
+_MOST_MICROSECONDS = 2**63 // 1000
 
-def read_parquet(stream: BinaryIO, name: str, options: ReadOptions) -> Table:
-    import pyarrow.parquet as parquet
 
+def read_parquet(stream: BinaryIO, name: str, options: ReadOptions, unit: str | None = None) -> Table:
+    """`unit` is the `int96_unit`, if that is settled."""
     with unreadable(name, "Parquet"):
-        file = parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+        file = parquet_file(stream, unit or int96_unit(stream))
         schema = file.schema_arrow
-        # Parquet gives categories back as such only if they are text.
-        noted = (schema.pandas_metadata or {}).get("columns", ())
-        categorical = frozenset(x["field_name"] for x in noted if x["pandas_type"] == "categorical")
+        categorical = categorical_in(schema)
 
     def batches() -> Iterator[list[Any]]:
         with unreadable(name, "Parquet"):
@@ -39,9 +40,47 @@ def read_parquet(stream: BinaryIO, name: str, options: ReadOptions) -> Table:
     )
 
 
+def parquet_file(source: Any, unit: str) -> Any:
+    import pyarrow.parquet as parquet
+
+    settings = {"buffer_size": 1 << 20, "pre_buffer": False, "coerce_int96_timestamp_unit": unit}
+    file = parquet.ParquetFile(source, **settings)
+    return parquet.ParquetFile(source, **settings) if _load_pandas_types(file.schema_arrow) else file
+
+
+def int96_unit(source: Any) -> str:
+    """The unit for the timestamps that Spark and Hive write. Nanoseconds would turn 9999-12-31 into 1816."""
+    file = parquet_file(source, "us")
+    names = [x.path for x in file.schema if x.physical_type == "INT96"]
+    if any("." in name and name not in file.schema_arrow.names for name in names):
+        return "us"  # They are inside lists or structures.
+    for batch in file.iter_batches(ROWS_IN_A_BATCH, columns=names) if names else ():
+        if any(
+            (pc.max(pc.abs(x.view(pa.int64()))).as_py() or 0) >= _MOST_MICROSECONDS for x in batch.columns
+        ):
+            return "us"
+    return "ns"
+
+
+def categorical_in(schema: Any) -> frozenset[str]:
+    """Parquet gives pandas' categories back as such only if they are text."""
+    noted = (schema.pandas_metadata or {}).get("columns", ())
+    return frozenset(x["field_name"] for x in noted if x["pandas_type"] == "categorical")
+
+
+def _load_pandas_types(schema: Any) -> bool:
+    """Whether it has periods or intervals, which Arrow reads as bare numbers until pandas has defined them."""
+    unknown = any((x.metadata or {}).get(b"ARROW:extension:name", b"").startswith(b"pandas.") for x in schema)
+    if unknown:
+        import_module("pandas.core.arrays.arrow.extension_types")
+    return unknown
+
+
 def read_arrow(stream: BinaryIO, name: str, options: ReadOptions) -> Table:
     with unreadable(name, "Arrow"):
         file = pa.ipc.open_file(stream)
+        if _load_pandas_types(file.schema):
+            file = pa.ipc.open_file(stream)
 
     def batches() -> Iterator[list[Any]]:
         with unreadable(name, "Arrow"):
@@ -73,24 +112,30 @@ def read_stata(stream: BinaryIO, name: str, options: ReadOptions) -> Table:
     """A number with a value label is read as that label, and labels rise as their numbers do."""
     import pandas as pd
 
-    with _reading_stata(name):
-        reader = pd.read_stata(stream, chunksize=ROWS_IN_A_BATCH)
-        empty = pd.DataFrame(columns=list(reader.variable_labels()))
+    def reader() -> Any:
+        stream.seek(0)
+        return pd.read_stata(stream, chunksize=ROWS_IN_A_BATCH, convert_categoricals=False)
+
+    with unreadable(name, "a Stata file"):
+        first = reader()
+        header = list(first.variable_labels())
+        sets = first.value_labels()
+        # pandas has no public way to tell which set of labels a column has.
+        labels = {x: dict(sets[own]) for x, own in zip(header, first._lbllist, strict=True) if own in sets}
+        # It would give each batch categories of its own, so a first pass finds the numbers that have no label.
+        for frame in reader() if labels else ():
+            for column, known in labels.items():
+                numbers = frame[column].dropna().unique() if frame[column].dtype.kind in "iuf" else ()
+                known |= {x: number_label(float(str(x))) for x in numbers if x not in known}
 
     def frames() -> Iterator[Any]:
-        while True:
-            with _reading_stata(name):
-                frame = next(reader, None)
-            if frame is None:
-                return
-            yield frame
+        with unreadable(name, "a Stata file"):
+            for frame in reader():
+                for column, known in labels.items():
+                    if frame[column].dtype.kind in "iuf":
+                        order = list(dict.fromkeys(known[x] for x in sorted(known)))
+                        frame[column] = pd.Categorical(frame[column].map(known), order, ordered=True)
+                yield frame
 
-    return replace(read_frames(name, empty, frames(), options), kind="Stata")
-
-
-@contextmanager
-def _reading_stata(name: str) -> Iterator[None]:
-    with unreadable(name, "a Stata file"), warnings.catch_warnings():
-        # It says that batches may have different categories, which does not matter to labels.
-        warnings.filterwarnings("ignore", r"\s*One or more series with value labels")
-        yield
+    table = read_frames(name, pd.DataFrame(columns=header), frames(), options)
+    return replace(table, kind="Stata", types_may_differ=True)
