@@ -12,7 +12,7 @@ import unitselect.report
 PAGE = Path(__file__).parents[1] / "docs" / "api.md"
 # Keywords that many functions take together are listed once.
 GROUPS = {
-    "READING": ("encoding", "decimal", "sheet", "as_text", "date_order"),
+    "READING": ("encoding", "decimal", "sheet", "as_text", "date_order", "latest_year"),
     "LIMITS": ("time_limit", "memory_limit", "progress"),
     "ENGINE": ("engine", "threads", "scheduler"),
 }

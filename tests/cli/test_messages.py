@@ -23,8 +23,8 @@ ONLY_FOR = {
     ("columns/categories.py", "cuts"): ["bounds", "fit"],
     ("columns/categories.py", "match-case"): ["bounds", "fit"],
     ("columns/head_counts.py", "count"): ["bounds", "fit", "target"],
-    ("columns/samples.py", "successes"): ["bounds"],
-    ("columns/samples.py", "count"): ["bounds"],
+    ("columns/counting.py", "successes"): ["bounds"],
+    ("columns/counting.py", "count"): ["bounds"],
     ("tables/extending.py", "column"): ["score"],
 }
 

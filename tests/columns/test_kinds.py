@@ -9,11 +9,11 @@ import polars as pl
 import pytest
 
 import unitselect as us
-from unitselect.columns.amounts import read_amounts
-from unitselect.columns.distinct_cells import Column, column_batches
+from unitselect.columns.amounts import infer_amounts
+from unitselect.columns.keeping import whole_columns
 from unitselect.columns.scales import Scale
 from unitselect.results.phrases import describe
-from unitselect.tables import ReadOptions, delimited, open_table
+from unitselect.tables import ReadOptions, delimited
 from unitselect.tables.cells import is_missing
 
 pytestmark = pytest.mark.filterwarnings("ignore::unitselect.UnitSelectWarning")
@@ -23,8 +23,7 @@ GOAL = us.benefit(("t", 1), outcome=("y", 1), payoffs=(1, 0, 0, -1))
 
 
 def column(cells, **options):
-    with open_table({"x": cells}, ["x"], ReadOptions(**options)) as table:
-        return Column.joined(list(column_batches(table, ["x"])))[0]
+    return whole_columns({"x": cells}, ["x"], ReadOptions(**options))[0]
 
 
 def rule_for(cells, good, **options):
@@ -74,7 +73,7 @@ def test_amounts_as_people_write_them(cells, numbers):
     ],
 )
 def test_a_rule_cuts_dates_at_a_date(spelling):
-    assert rule_for(DAYS.dt.strftime(spelling), DAYS > "2022-06-30") == "x>2022-06-30"
+    assert rule_for(DAYS.dt.strftime(spelling), DAYS > "2022-06-30", latest_year=2030) == "x>2022-06-30"
 
 
 def test_a_week_is_its_monday():
@@ -136,7 +135,7 @@ def test_months_and_quarters_are_in_order():
     assert rule_for(["6 months", "1 year", "18 months", "2 yrs"], [False, False, True, True]) == "x>1 year"
     months = pd.Series(pd.period_range("2021-01", periods=24, freq="M"))
     for cells in (months, months.dt.strftime("%b-%y"), months.dt.strftime("%B %Y")):
-        assert rule_for(cells, np.arange(24) > 17) == "x>2022-06-01"
+        assert rule_for(cells, np.arange(24) > 17, latest_year=2030) == "x>2022-06-01"
     assert rule_for(months.dt.asfreq("Q"), np.arange(24) > 17) == "x>2022-04-01"
 
 
@@ -274,7 +273,7 @@ def test_no_cell_breaks_the_reader():
             column([f"{cell} days" for cell in cells]),
         ):
             for measure in ("number", "percent", "date", "duration"):
-                amounts = read_amounts(found.distinct, found.table, Scale(measure))
+                amounts = infer_amounts(found.distinct, found.table, Scale(measure))
                 assert (
                     not np.isinf(amounts.values).any() and not (amounts.bare & np.isnan(amounts.values)).any()
                 )

@@ -7,8 +7,8 @@ from scipy import stats
 from trial_tables import drawn
 
 import unitselect as us
+from unitselect.columns.partitions import Partitions
 from unitselect.design.checks.diagnosis import diagnose
-from unitselect.design.partitions import Partitions
 from unitselect.design.reading import Reader
 from unitselect.design.roles import Design
 from unitselect.limits import Limits

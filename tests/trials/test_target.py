@@ -8,7 +8,7 @@ from processes import unitselect
 from trial_tables import drawn, target, treats
 
 import unitselect as us
-from unitselect.design.partitions import Partitions
+from unitselect.columns.partitions import Partitions
 from unitselect.design.reading import Reader
 from unitselect.design.roles import Design
 from unitselect.limits import Limits

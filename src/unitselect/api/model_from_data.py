@@ -7,7 +7,7 @@ import numpy as np
 from unitselect.checks import checked
 from unitselect.columns.bins import BinChoices, checked_bins
 from unitselect.columns.categories import checked_orders
-from unitselect.columns.samples import Cutting, read_sample
+from unitselect.columns.counting import Cutting, read_sample
 from unitselect.estimation.cases import complete_cases
 from unitselect.estimation.counting import fitted_model
 from unitselect.files import PathLike

@@ -9,8 +9,8 @@ from unitselect.api.notices import repeat_cautions
 from unitselect.api.row_actions import as_policy
 from unitselect.api.study_options import checked_goal, design_of
 from unitselect.checks import checked
+from unitselect.columns.partitions import Partitions
 from unitselect.dask_client import connected
-from unitselect.design.partitions import Partitions
 from unitselect.design.reading import Reader
 from unitselect.errors import OptionError
 from unitselect.files import PathLike

@@ -12,14 +12,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from unitselect.api.study_options import design_of
 from unitselect.checks import checked
-from unitselect.columns.distinct_cells import column_batches
+from unitselect.columns.column import Column
+from unitselect.columns.keeping import whole_columns
+from unitselect.columns.partitions import Partitions
 from unitselect.columns.states import trait_codes
-from unitselect.design.partitions import Partitions
 from unitselect.design.reading import Reader
 from unitselect.errors import DataError
 from unitselect.limits import Limits
+from unitselect.notices import grouped_by_kind
 from unitselect.objective.profit import profit
-from unitselect.results.acting.decisions import with_names
+from unitselect.results.acting.decisions import Decider, with_names
 from unitselect.tables import ReadOptions, cells, open_table
 from unitselect.tables.extended import Extended
 from unitselect.trials.judging.contenders import SavedPolicy
@@ -104,29 +106,21 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
     def predict(self, X: Any) -> NDArray[Any]:
         """Each row's arm, or the control."""
         table = self._table(X)
-        with open_table(table, (), ReadOptions()) as opened:
-            rule = SavedPolicy("the policy", self.policy_.rule, None)
-            names = rule.reads or opened.header[:1]
-            given = [
-                rule.given(
-                    dict(zip(names, batch, strict=True)),
-                    np.arange(len(batch[0].codes)),
-                    self.policy_.actions,
-                    remarks=True,
-                )
-                for batch in column_batches(opened, names)
-            ]
-        return np.asarray(self.arms_[(np.vstack(given) @ np.arange(1, len(self.arms_))).astype(np.intp)])
+        decider = Decider(self.policy_.rule)
+        columns, count = _read(table, decider.wanted)
+        with grouped_by_kind():
+            arms = decider.decide(columns, count)[0]
+            decider.finish("X")
+        return np.asarray(self.arms_[arms])
 
     def effect(self, X: Any) -> NDArray[np.float64]:
         """Each row's uplift, the conditional average treatment effect (CATE) on y. Several arms have a column each."""
-        table, ensemble, found = self._table(X), self._ensemble, []
-        with open_table(table, (), ReadOptions()) as opened:
-            for batch in column_batches(opened, [x.name for x in ensemble.traits] or opened.header[:1]):
-                codes = list(map(trait_codes, ensemble.traits, batch, ensemble.usual_codes))
-                outcomes = ensemble.outcomes(codes, len(batch[0].codes))
-                found.append(outcomes[:, 1:] - outcomes[:, :1])
-        return np.vstack(found)[:, 0] if len(self.arms_) == 2 else np.vstack(found)
+        table, ensemble = self._table(X), self._ensemble
+        columns, count = _read(table, [trait.name for trait in ensemble.traits])
+        codes = list(map(trait_codes, ensemble.traits, columns.values(), ensemble.usual_codes))
+        outcomes = ensemble.outcomes(codes, count)
+        effects = outcomes[:, 1:] - outcomes[:, :1]
+        return effects[:, 0] if len(self.arms_) == 2 else effects
 
     def score(
         self,
@@ -208,6 +202,12 @@ def _checked_options(
     spend: float | None = None,
 ) -> TargetOptions:
     return TargetOptions(depth, flexible, budget, spend, None, confidence, None, False, seed)
+
+
+def _read(table: Any, names: Sequence[str]) -> tuple[dict[str, Column], int]:
+    """The named columns, and the number of rows."""
+    columns = whole_columns(table, names or None, ReadOptions())
+    return dict(zip(names, columns, strict=False)), len(columns[0].codes)
 
 
 def _dense(X: Any) -> Any:

@@ -1,13 +1,15 @@
 """`score`: the objective's value for each row of a table, a batch at a time."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from unitselect.checks import checked
+from unitselect.columns.column import Column
+from unitselect.columns.passing import encoded_batches
 from unitselect.columns.states import UNKNOWN, StateReader, report_cells
 from unitselect.columns.traits import Trait
 from unitselect.engines.valuer import Valuer, check_solver_options
@@ -75,7 +77,7 @@ def score(
     names = unit_names(causal, units, goal)
     valuer = Valuer(causal, goal, names, coupling, limits, _USUAL_ROW_COUNT)
     scorer = _Scorer(valuer, [causal[name] for name in names], limits)
-    frame = add_columns(rows, names, options, [NewColumn(column, float)], scorer, output)
+    frame = add_columns(rows, names, options, [NewColumn(column, float)], scorer.extend, output)
     if found := cautions(valuer.assumptions):
         warn("\n  ".join(found))
     if output is None:
@@ -85,19 +87,23 @@ def score(
 
 class _Scorer:
     def __init__(self, valuer: Valuer, units: Sequence[Variable], limits: Limits) -> None:
-        self._valuer, self._units, self._limits = valuer, units, limits
+        self._valuer, self._limits = valuer, limits
+        self._readers = [StateReader(Trait.of(unit)) for unit in units]
         self.rows = self.positive = self.empty = self._impossible = 0
 
-    def start(self, table: Table) -> None:
-        table.positions([unit.name for unit in self._units])
-        self._name, self._readers = table.name, [StateReader(Trait.of(unit), table) for unit in self._units]
+    def extend(self, table: Table) -> Iterator[tuple[Batch, list[Tensor]]]:
+        expected = {reader.trait.name: reader.trait.scale for reader in self._readers}
+        table.positions(list(expected))
+        for batch, columns in encoded_batches(table, expected):
+            yield batch, [self._values(columns, len(batch.places))]
+        self._finish(table.name)
 
-    def columns(self, batch: Batch) -> list[Tensor]:
+    def _values(self, columns: Mapping[str, Column], count: int) -> Tensor:
         self._limits.check_time()
-        states = np.empty((len(self._readers), len(batch.places)), dtype=np.int32)
+        states = np.empty((len(self._readers), count), dtype=np.int32)
         for found, reader in zip(states, self._readers, strict=True):
-            reading, codes = reader.read(batch)
-            found[:] = reading.states[codes]
+            column = columns[reader.trait.name]
+            found[:] = reader.read(column).states[column.codes]
         unknown = (states == UNKNOWN).any(axis=0)
         values = self._valuer.values(np.ascontiguousarray(np.maximum(states, ANY).T))
         values[unknown] = math.nan
@@ -105,13 +111,13 @@ class _Scorer:
         self.positive += int(np.count_nonzero(values > 0))
         self.empty += int(np.count_nonzero(np.isnan(values)))
         self._impossible += int(np.count_nonzero(np.isnan(values) & ~unknown))
-        return [values]
+        return values
 
-    def finish(self) -> None:
+    def _finish(self, table: str) -> None:
         if self.rows:
             report_cells(self._readers)
         else:
-            warn(f"{self._name} has no rows below its header")
+            warn(f"{table} has no rows below its header")
         if self._impossible:
             message = f"{self._impossible:,} row(s) are impossible in the model, and got no value"
             warn(message)

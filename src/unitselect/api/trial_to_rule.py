@@ -7,8 +7,8 @@ from unitselect.api.contenders import Entries
 from unitselect.api.outputs import policy_suffix, write_outputs
 from unitselect.api.study_options import checked_goal, design_of
 from unitselect.checks import checked
+from unitselect.columns.partitions import Partitions
 from unitselect.dask_client import connected
-from unitselect.design.partitions import Partitions
 from unitselect.design.reading import Reader
 from unitselect.errors import OptionError
 from unitselect.files import PathLike

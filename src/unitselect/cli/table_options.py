@@ -62,10 +62,10 @@ class Discretising:
     def keywords(self) -> dict[str, Any]:
         return {"count": self.count, "bins": self._chosen_bins(), "match_case": self.match_case}
 
-    def _chosen_bins(self) -> dict[str, int | list[float]]:
+    def _chosen_bins(self) -> dict[str, int | list[str]]:
         from unitselect.columns.bins import cut_point
 
-        chosen: dict[str, int | list[float]] = {}
+        chosen: dict[str, int | list[str]] = {}
         for name, values in options.named_lists("--bins", self.bins).items():
             if len(values) != 1 or not values[0].isdecimal():
                 raise OptionError(
@@ -76,7 +76,7 @@ class Discretising:
         for name, values in options.named_lists("--cuts", self.cuts).items():
             if name in chosen:
                 raise OptionError(f"give --bins or --cuts for {name}, but not both")
-            chosen[name] = cuts = [cut_point(value) for value in values]
-            if any(map(math.isnan, cuts)):
+            chosen[name] = values
+            if any(math.isnan(cut_point(value)) for value in values):
                 raise OptionError(f"--cuts takes one column and numbers or dates, as in --cuts {name}=30,50")
         return chosen

@@ -21,8 +21,31 @@ BinChoices: TypeAlias = Mapping[str, int | Iterable[float]]
 
 ANY_NUMBER = "(any number)"
 _MOST_BINS = 10_000
+_KINDS = {"date": "dates, such as 2022-06-30"} | dict.fromkeys(
+    ("time", "duration"), "times, such as 14:30 or 30 days"
+)
 # The part of a bin that may go to its neighbour, for the sake of a round cut point.
 _LEEWAY = 0.05
+
+
+class StatedCuts(tuple[float, ...]):
+    """Cut points that a caller gave, with what each was written as. A bare Python number may be any amount."""
+
+    written: Mapping[str, Scale]
+
+    @classmethod
+    def of(cls, choice: Iterable[object]) -> "StatedCuts":
+        given = list(choice)
+        cuts = cls(sorted(set(map(cut_point, given))))
+        written = {str(x): read_label(str(x))[1] for x in given if isinstance(x, str | date | time)}
+        cuts.written = written | {str(x): Scale("duration") for x in given if isinstance(x, timedelta)}
+        return cuts
+
+    def check_against(self, name: str, scale: Scale) -> None:
+        for text, own in self.written.items():
+            if _KINDS.get(own.measure) != _KINDS.get(scale.measure):
+                held = _KINDS.get(scale.measure, "numbers, such as 30")
+                raise OptionError(f"cannot cut {name} at {text}: it holds {held}, and a cut must be one too")
 
 
 def checked_bins(bins: BinChoices | None, columns: Sequence[str]) -> dict[str, int | Cuts]:
@@ -36,7 +59,7 @@ def checked_bins(bins: BinChoices | None, columns: Sequence[str]) -> dict[str, i
             checked[name] = int(choice)
             continue
         try:
-            cuts = () if isinstance(choice, str | int) else tuple(sorted(set(map(cut_point, choice))))
+            cuts = () if isinstance(choice, str | int) else StatedCuts.of(choice)
         except (TypeError, ValueError):
             cuts = ()
         if not cuts or not all(map(math.isfinite, cuts)):

@@ -10,8 +10,15 @@ from scipy.special import chdtrc
 
 from unitselect.columns.bins import Cuts, bin_labels, bin_of, quantile_cuts
 from unitselect.columns.categories import categorise
-from unitselect.columns.distinct_cells import Column
-from unitselect.columns.kinds import Strays, blanks, holds_amounts, is_serial, is_text_identifier
+from unitselect.columns.column import Column
+from unitselect.columns.kinds import (
+    blanks,
+    holds_amounts,
+    is_serial,
+    is_text_identifier,
+    warn_if_like_amounts,
+    warn_of_strays,
+)
 from unitselect.columns.scales import DAY, Numbers, Scale
 from unitselect.columns.traits import BLANK, OTHER, Codes, Trait, code_type
 from unitselect.tables.arrays import mask_array
@@ -97,83 +104,39 @@ class Candidate:
         )
 
 
-class Gathered:
-    """One column of a table, a batch at a time. Amounts are kept as numbers, and identifiers not at all."""
-
-    def __init__(
-        self, name: str, *, may_identify: bool, keep_numbers: bool = False, match_case: bool | None = None
-    ) -> None:
-        self.name, self._may_identify = name, may_identify
-        self._keep_numbers, self._match_case = keep_numbers, match_case
-        self.identifies = False
-        self._parts: list[Column] = []
-        self._numbers: list[Numbers] = []
-        self._scale: Scale | None = None
-        self._strays, self._heading = Strays(), name
-
-    def add(self, column: Column) -> None:
-        if self._scale:
-            self._add_amounts(column, column.amounts_on(self._scale))
-        elif not self.identifies:
-            self._heading = column.table.header[column.table.position(self.name)]
-            if (
-                not self._parts
-                and len(column.codes) >= _ROWS_TO_JUDGE_BY
-                and len(column.distinct) > _MOST_BINS
-            ):
-                self._settle(column, final=False)
-            if not (self._scale or self.identifies):
-                self._parts.append(column)
-
-    def _settle(self, column: Column, *, final: bool) -> None:
-        """Take the column for amounts or for identifiers, if it plainly is. Later rows may explain an ambiguous one."""
-        if not holds_amounts(column):
-            self.identifies = self._may_identify and is_text_identifier(column)
-        elif final or not column.spelled.ambiguous.any():
-            column.check_readable()
-            self._scale = column.scale
-            self._add_amounts(column, column.amounts)
-
-    def _add_amounts(self, column: Column, amounts: Numbers) -> None:
-        if np.isnan(amounts).any():
-            self._strays.add(column, amounts)
-        self._numbers.append(amounts[column.codes])
-
-    def candidate(self, rows: RowNumbers, *, pooled: bool, fine_tails: bool = False) -> Candidate | None:
-        """The column on those rows, unless it is an identifier. Rare categories may be `pooled`."""
-        if self.identifies:
+def as_candidate(
+    column: Column,
+    rows: RowNumbers,
+    *,
+    may_identify: bool = False,
+    pooled: bool = False,
+    fine_tails: bool = False,
+) -> Candidate | None:
+    """The column on those rows, unless it `may_identify` and is an identifier. Rare categories may be `pooled`."""
+    used = _on_rows(column, rows)
+    if holds_amounts(column):
+        used.check_readable()
+        numbers = used.amounts[used.codes]
+        if may_identify and column.scale.measure == "number" and is_serial(numbers):
             return None
-        if self._scale:
-            numbers = np.concatenate(self._numbers)[rows]
-        else:
-            column = self._joined(rows)
-            self._settle(column, final=True)
-            if not self._scale:
-                return (
-                    None if self.identifies else self._headed(_categories(column, pooled, self._match_case))
-                )
-            (numbers,) = self._numbers
-        self._numbers = []
-        self.identifies = self._may_identify and self._scale.measure == "number" and is_serial(numbers)
-        if self.identifies:
-            return None
-        self._strays.report(self.name)
-        found = binned(self.name, numbers, self._scale, fine_tails=fine_tails)
-        return self._headed(replace(found, numbers=numbers) if self._keep_numbers else found)
+        warn_of_strays(used)
+        found = replace(binned(column.name, numbers, column.scale, fine_tails=fine_tails), numbers=numbers)
+    elif may_identify and is_text_identifier(used):
+        warn_if_like_amounts(used)
+        return None
+    else:
+        found = _categories(used, pooled)
+    heading = column.table.header[column.table.position(column.name)]
+    return replace(found, trait=replace(found.trait, heading=None if heading == column.name else heading))
 
-    def _joined(self, rows: RowNumbers) -> Column:
-        column, self._parts = Column.joined([[part] for part in self._parts])[0], []
-        codes = column.codes[rows]
-        used = np.bincount(codes, minlength=len(column.distinct)) > 0
-        distinct, codes = (
-            column.distinct.filter(mask_array(used)),
-            (np.cumsum(used, dtype=np.int32) - 1)[codes],
-        )
-        return replace(column, distinct=distinct, codes=codes, places=column.places[rows])
 
-    def _headed(self, candidate: Candidate) -> Candidate:
-        heading = None if self._heading == self.name else self._heading
-        return replace(candidate, trait=replace(candidate.trait, heading=heading))
+def _on_rows(column: Column, rows: RowNumbers) -> Column:
+    """The column with only the cells of those rows."""
+    codes = column.codes[rows]
+    used = np.bincount(codes, minlength=len(column.distinct)) > 0
+    distinct = column.distinct if used.all() else column.distinct.filter(mask_array(used))
+    codes = (np.cumsum(used, dtype=np.int32) - 1)[codes]
+    return replace(column, distinct=distinct, codes=codes, places=column.places[rows])
 
 
 def binned(name: str, numbers: Numbers, scale: Scale, *, fine_tails: bool = False) -> Candidate:
@@ -211,8 +174,8 @@ def _cuts_at(values: Numbers, scale: Scale) -> Cuts:
     return tuple(cuts.tolist())
 
 
-def _categories(column: Column, pooled: bool, match_case: bool | None) -> Candidate:
-    found = categorise([column], np.ones(len(column.codes)), match_case=match_case)
+def _categories(column: Column, pooled: bool) -> Candidate:
+    found = categorise([column], np.ones(len(column.codes)))
     counts = np.bincount(found.codes[0], minlength=len(found.labels))
     blank = np.bincount(found.codes[0], blanks(column)[column.codes], len(counts)) > 0
     least = max(_LEAST_IN_A_CATEGORY, *np.sort(counts)[-_MOST_CATEGORIES - 1 : -_MOST_CATEGORIES] + 1, 0)

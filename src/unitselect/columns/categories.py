@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from unitselect.columns.bins import Cuts, bin_labels, quantile_cuts
-from unitselect.columns.distinct_cells import MOST_NUMBERS_COUNTED, Column, common_order
-from unitselect.columns.kinds import holds_amounts
+from unitselect.columns.bins import Cuts, StatedCuts, bin_labels, bin_of, quantile_cuts
+from unitselect.columns.column import Column
+from unitselect.columns.distinct_cells import common_order
+from unitselect.columns.kinds import holds_amounts, warn_if_like_amounts
 from unitselect.columns.kinds import many_numbers as many_numbers
+from unitselect.columns.schema import MOST_CELLS
 from unitselect.errors import DataError, OptionError
 from unitselect.mentions import option
 from unitselect.model.names import listing, natural_key
@@ -50,7 +52,7 @@ def all_cut_by_default(columns: Sequence[Column], weights: NDArray[np.float64]) 
     if chosen:
         (name, cuts), *rest = chosen.items()
         count = len(many_numbers(columns[0]))
-        amount = f"over {MOST_NUMBERS_COUNTED:,}" if count > MOST_NUMBERS_COUNTED else f"{count:,}"
+        amount = "very many" if len(columns[0].surveyed.distinct) >= MOST_CELLS else f"{count:,}"
         scales = {column.name: column.scale for column in columns}
         others = listing(f"{other} (at {' '.join(map(scales[other].label, at))})" for other, at in rest)
         warn(
@@ -132,7 +134,7 @@ def in_order(
 def chosen_cuts(column: Column, weights: NDArray[np.float64], count: int) -> Cuts:
     if column.cuts:
         return column.cuts
-    _check_cuttable(column)
+    check_cuttable(column)
     totals = np.bincount(column.codes, weights, len(column.amounts)).astype(np.float64)
     used = ~np.isnan(column.amounts) & (totals > 0)
     if not (cuts := quantile_cuts(column.amounts[used], totals[used], count, scale=column.scale)):
@@ -140,10 +142,12 @@ def chosen_cuts(column: Column, weights: NDArray[np.float64], count: int) -> Cut
     return cuts
 
 
-def _check_cuttable(column: Column) -> None:
+def check_cuttable(column: Column, cuts: Cuts = ()) -> None:
     column.check_readable()
     if not holds_amounts(column):
         column.check_amounts()
+    if isinstance(cuts, StatedCuts) and column.surveyed.spelled.found:
+        cuts.check_against(column.name, column.scale)
 
 
 def too_few_numbers(name: str) -> DataError:
@@ -154,12 +158,12 @@ def _binned(columns: Sequence[Column], cuts: Cuts) -> Categories:
     positions = {label: position for position, label in enumerate(bin_labels(cuts, columns[0].scale))}
     codes = []
     for column in columns:
-        _check_cuttable(column)
-        found, lacking = np.searchsorted(cuts, column.amounts), np.isnan(column.amounts)
+        check_cuttable(column, cuts)
+        found, lacking = bin_of(cuts, column.amounts), np.isnan(column.amounts)
         gaps = (cells.tidy(text) if cells.is_missing(text) else "" for text in column.texts_of(lacking))
         found[lacking] = [positions.setdefault(text, len(positions)) for text in gaps]
         codes.append(found[column.codes])
-    return Categories(columns[0].name, tuple(positions), codes, cuts, ordered=True)
+    return Categories(columns[0].name, tuple(positions), codes, tuple(cuts), ordered=True)
 
 
 def _labelled(columns: Sequence[Column], match_case: bool | None) -> Categories:
@@ -183,6 +187,7 @@ def _labelled(columns: Sequence[Column], match_case: bool | None) -> Categories:
         name, [seen for key, seen in spellings.items() if key not in ("0", "1")], match_case is not None
     )
     _warn_of_numerals(columns, keys_of)
+    warn_if_like_amounts(columns[0])
     ranks = _declared_ranks(columns, keys_of, real) or _range_ranks(real)
     order = sorted(labels, key=lambda key: (ranks.get(key, math.inf), _natural_order(key, numbers[key])))
     positions = {key: position for position, key in enumerate(order)}
@@ -192,6 +197,7 @@ def _labelled(columns: Sequence[Column], match_case: bool | None) -> Categories:
     ]
     # As versions, 1.10 comes after 1.9. As numbers, it comes before.
     sized = numeric and not (bare and any(re.fullmatch(r".*\.[0-9]+0", labels[key]) for key in real))
+    sized = sized and not any(column.named_as_text for column in columns)
     ordered = bool(ranks) or sized or set(real) <= {"0", "1"}
     return Categories(name, tuple(labels[key] for key in order), codes, ordered=ordered)
 

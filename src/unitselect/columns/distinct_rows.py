@@ -1,5 +1,6 @@
 """Rows that are alike, held once with how often they occur."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.distinct_cells import DistinctCells
 from unitselect.model.grids import row_keys
 from unitselect.tables.arrays import as_numpy
 
@@ -16,7 +17,7 @@ from unitselect.tables.arrays import as_numpy
 class Rows:
     """`totals` has a line for each amount that adds up over rows. The first is the number of the table's rows."""
 
-    columns: list[Column]
+    columns: Sequence[DistinctCells]
     totals: NDArray[np.float64]
 
     def __len__(self) -> int:
@@ -62,6 +63,6 @@ class Gatherer:
 
     def _merge(self) -> None:
         if len(self._parts) > 1:
-            columns = Column.joined([part.columns for part in self._parts])
+            columns = DistinctCells.joined([part.columns for part in self._parts])
             self._parts = [Rows(columns, np.hstack([part.totals for part in self._parts])).distinct()]
         self.kinds = len(self._parts[0])

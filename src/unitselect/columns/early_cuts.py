@@ -3,31 +3,19 @@
 The rows wait on disk. A few passes over them find the cuts that the whole column would give in memory.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from unitselect.columns.bins import Cuts, quantile_cuts, telling_weights
-from unitselect.columns.distinct_cells import MOST_NUMBERS_COUNTED, Column
+from unitselect.columns.bins import Cuts, bin_of, quantile_cuts, telling_weights
+from unitselect.columns.categories import check_cuttable
+from unitselect.columns.column import Column, bin_texts
 from unitselect.columns.scales import PLAIN, Numbers, Scale
 from unitselect.tables import cells
 from unitselect.tables.arrays import text_array
 
 _BUCKETS = 1 << 12
-
-
-def some_numbers(columns: Iterable[Column]) -> tuple[Numbers, int]:
-    """A column's distinct numbers, or plenty of them with a fraction if it has one; and how many words."""
-    seen, words = np.empty(0), 0
-    for column in columns:
-        blank = np.isnan(column.amounts)
-        seen, words = (
-            np.union1d(seen, column.amounts[~blank]),
-            max(words, int(np.sum(blank & ~column.missing))),
-        )
-        seen = seen[np.argsort(seen % 1 == 0, kind="stable")[: MOST_NUMBERS_COUNTED + 1]]
-    return np.sort(seen), words
 
 
 def streamed_cuts(
@@ -57,13 +45,12 @@ def streamed_cuts(
     return quantile_cuts(numbers, weights, count, scale=scale)
 
 
-def cut(column: Column, cuts: Sequence[float]) -> Column:
+def cut(column: Column, cuts: Cuts) -> Column:
     """The column with one number standing for all in each bin."""
-    column.check_readable()
-    # This form is a number under either decimal mark.
-    texts = [f"{number:.17e}" for number in (*cuts, np.nextafter(cuts[-1], np.inf))]
-    positions = np.searchsorted(cuts, column.amounts).astype(np.int32)
+    check_cuttable(column, cuts)
+    texts = bin_texts(cuts)
+    positions = bin_of(cuts, column.amounts).astype(np.int32)
     for cell in np.flatnonzero(np.isnan(column.amounts)).tolist():
         positions[cell] = len(texts)
         texts.append(cells.tidy(column.text(cell)))
-    return replace(column, distinct=text_array(texts), codes=positions[column.codes])
+    return replace(column, distinct=text_array(texts), codes=positions[column.codes], cuts=tuple(cuts))

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from unitselect.columns.distinct_cells import Column, column_batches
+from unitselect.columns.column import Column
+from unitselect.columns.distinct_cells import DistinctCells, named_batches
 from unitselect.errors import DataError
 from unitselect.mentions import option
 from unitselect.model.grids import row_keys
 from unitselect.notices import warn
-from unitselect.tables import Table
+from unitselect.tables import Batch, Table
+from unitselect.tables.table import ROWS_IN_A_BATCH
 
 _USUAL_COUNT_NAMES = ("count", "counts", "n", "freq")
 _FEW_ROWS, _REPEATS_EXPECTED, _MOST_COLUMNS = 32, 6, 50
@@ -20,23 +22,38 @@ _FEW_ROWS, _REPEATS_EXPECTED, _MOST_COLUMNS = 32, 6, 50
 def with_head_count(table: Table, names: Sequence[str], count: str | None) -> tuple[Table, str | None]:
     """The table, still unread, and its column of counts. One that was not named is used only if it is plainly that.
 
-    `names` are the columns in use. The first batch of rows decides.
+    `names` are the columns in use. The first 65,536 rows decide.
     """
     taken = set(map(table.position, names))
     likely = [x[0] for x in map(table.matching, _USUAL_COUNT_NAMES) if len(x) == 1 and x[0] not in taken]
     if count is not None or not likely:
         return table, count
-    head, name = list(itertools.islice(table.batches, 1)), table.header[likely[0]]
+    head: list[Batch] = []
+    rows = 0
+    while rows < ROWS_IN_A_BATCH and (batch := next(table.batches, None)):
+        head.append(batch)
+        rows += len(batch.places)
     table = replace(table, batches=itertools.chain(head, table.batches))
-    others = [i for i, x in enumerate(table.header) if i != likely[0] and table.matching(x) == [i]][
-        :_MOST_COLUMNS
-    ]
+    name = table.header[likely[0]]
+    others = [i for i, x in enumerate(table.header) if i != likely[0] and table.matching(x) == [i]]
+    others = others[:_MOST_COLUMNS]
+    headings = [name, *(table.header[i] for i in others)]
     try:
-        ((counts, *columns),) = column_batches(
-            replace(table, batches=iter(head)), [name, *(table.header[i] for i in others)]
+        parts = [
+            [
+                DistinctCells.of(x, table, array, batch.places)
+                for x, array in zip(headings, batch.columns, strict=True)
+            ]
+            for batch in named_batches(replace(table, batches=iter(head)), headings)
+        ]
+        if not parts:
+            return table, None
+        first, *columns = (
+            x.on(np.arange(len(x.codes))[:ROWS_IN_A_BATCH]) for x in DistinctCells.joined(parts)
         )
     except DataError:
         return table, None
+    counts = Column.whole(first)
     if np.isnan(counts.numerals).all() or np.any(counts.numerals % 1 > 0) or np.any(counts.numerals < 0):
         return table, None
     in_use = [x for i, x in zip(others, columns, strict=True) if i in taken]
@@ -52,10 +69,10 @@ def with_head_count(table: Table, names: Sequence[str], count: str | None) -> tu
     return table, name if summary else None
 
 
-def _is_summary(columns: Sequence[Column], rows: int) -> bool:
+def _is_summary(columns: Sequence[DistinctCells], rows: int) -> bool:
     """Whether no two rows are alike, though among single people some would be."""
 
-    def repeats(some: Sequence[Column]) -> int:
+    def repeats(some: Sequence[DistinctCells]) -> int:
         return rows - len(np.unique(row_keys((x.codes for x in some), (len(x.distinct) for x in some), rows)))
 
     if not columns or repeats(columns):

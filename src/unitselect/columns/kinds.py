@@ -1,22 +1,23 @@
 """What a column is, for every command: amounts, labels or identifiers, and which of its cells are blank."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
 from unitselect.columns.scales import Numbers
 from unitselect.mentions import option
 from unitselect.notices import warn_of_column
 from unitselect.tables import cells
-from unitselect.tables.arrays import as_floats, mask_array, matches, text_array
+from unitselect.tables.arrays import as_floats, mask_array, matches
 
 MOST_UNCUT_NUMBERS = 20
 _FEW_VALUES = 32
 _LEAST_AMOUNTS_BESIDE_A_WORD, _AMOUNTS_FOR_EACH_WORD = 16, 4
 _REPEATS_EXPECTED = 100
+# An amount starts with its number, after any sign or currency, and a date has a year. A code is only digits.
+_LIKE_AN_AMOUNT = r"^(?:\PL*|\pL{1,3}\.? ?\p{Sc}\s*)[0-9]|\s(?:19|20)[0-9]{2}$"
+_LIKE_A_CODE = r"^\s*[0-9]+\s*$|^[0-9a-fA-F-]{16,}$"
 _ANSWERS = frozenset(("yes", "no", "true", "false", "y", "n", "t", "f"))
 NA_KEPT = "NA was kept as a state of {columns}. If it means a gap, leave those cells blank"
 
@@ -27,17 +28,18 @@ def holds_amounts(column: Column) -> bool:
         return True
     if column.declared or column.named_as_text:
         return False
+    column = column.surveyed
     found = column.spelled.found
     words = len(column.distinct) - found - int(column.missing.sum()) if found else 0
-    return outnumber(found, words) and not are_codes(column)
+    return _outnumber(found, words) and not _are_codes(column)
 
 
-def outnumber(amounts: int, words: int) -> bool:
+def _outnumber(amounts: int, words: int) -> bool:
     """Whether so many distinct amounts make the words beside them strays."""
     return amounts > (max(_LEAST_AMOUNTS_BESIDE_A_WORD, _AMOUNTS_FOR_EACH_WORD * words) if words else 0)
 
 
-def are_codes(column: Column) -> bool:
+def _are_codes(column: Column) -> bool:
     """Whether its numbers are written as no amounts would be."""
     numerals = column.numerals
     if column.has_texts and np.any(matches(column.distinct, r"^\s*0[0-9]+\s*$") & ~np.isnan(numerals)):
@@ -57,13 +59,12 @@ def are_codes(column: Column) -> bool:
 
 
 def many_numbers(column: Column) -> Numbers:
-    """The column's distinct amounts, if it holds amounts and has too many for each to be a state. Otherwise none."""
-    if column.uncut is not None:
-        return column.uncut
-    if len(column.distinct) <= MOST_UNCUT_NUMBERS or not holds_amounts(column):
+    """The column's surveyed amounts, if it holds amounts and has too many for each to be a state. Otherwise none."""
+    surveyed = column.surveyed
+    if len(surveyed.distinct) <= MOST_UNCUT_NUMBERS or not holds_amounts(surveyed):
         return np.empty(0)
     column.check_readable()
-    amounts = np.unique(column.amounts[~np.isnan(column.amounts)])
+    amounts = np.unique(surveyed.amounts[~np.isnan(surveyed.amounts)])
     return amounts if len(amounts) > MOST_UNCUT_NUMBERS else amounts[:0]
 
 
@@ -114,29 +115,19 @@ def blanks(column: Column) -> NDArray[np.bool_]:
     return column.missing if words <= _ANSWERS else column.missing & ~spelled_na
 
 
-class Strays:
-    """The words among a column's amounts, which count as blank."""
-
-    def __init__(self) -> None:
-        self._rows, self._first = 0, ""
-
-    def add(self, column: Column, amounts: Numbers) -> NDArray[np.bool_]:
-        """Count the distinct cells that are neither blank nor have one of the `amounts`, and say which they are."""
-        strays = np.isnan(amounts) & ~column.missing
-        if strays.any():
-            cell = int(strays.argmax())
-            self._rows += int(column.repeats[strays[column.codes]].sum())
-            self._first = self._first or f"{column.text(cell)[:40]!r} at {column.first_place(cell)}"
-        return strays
-
-    def report(self, name: str) -> None:
-        if self._rows:
-            warn_of_column(
-                "words among the amounts were taken as blank in {columns}",
-                name,
-                f"{self._rows:,} cell(s), first {self._first}",
-                advice=f"To read a column as labels, give {option('as-text', name)}",
-            )
+def warn_of_strays(column: Column) -> NDArray[np.bool_]:
+    """Warn of the words among a column's amounts, which count as blank, and say which distinct cells they are."""
+    strays = np.isnan(column.amounts) & ~column.missing
+    if strays.any():
+        cell = int(strays.argmax())
+        rows = int(column.repeats[strays[column.codes]].sum())
+        warn_of_column(
+            "words among the amounts were taken as blank in {columns}",
+            column.name,
+            f"{rows:,} cell(s), first {column.text(cell)[:40]!r} at {column.first_place(cell)}",
+            advice=f"To read a column as labels, give {option('as-text', column.name)}",
+        )
+    return strays
 
 
 def without_strays(column: Column) -> Column:
@@ -144,9 +135,26 @@ def without_strays(column: Column) -> Column:
     if not column.has_texts or not holds_amounts(column):
         return column
     column.check_readable()
-    strays = Strays()
-    if not (found := strays.add(column, column.amounts)).any():
+    if not (strays := warn_of_strays(column)).any():
         return column
-    strays.report(column.name)
-    texts = ["" if stray else text for text, stray in zip(column.texts, found, strict=True)]
-    return replace(column, distinct=text_array(texts))
+    return column.respelled(["" if stray else text for text, stray in zip(column.texts, strays, strict=True)])
+
+
+def warn_if_like_amounts(column: Column) -> None:
+    """For a column that is taken as labels, though it may be amounts or dates in a spelling that we do not read."""
+    if (
+        len(column.distinct) <= _FEW_VALUES
+        or not column.has_texts
+        or column.named_as_text
+        or holds_amounts(column)
+    ):
+        return
+    alike = matches(column.distinct, _LIKE_AN_AMOUNT) & ~matches(column.distinct, _LIKE_A_CODE)
+    if 2 * np.count_nonzero(alike) > len(alike):
+        warn_of_column(
+            "what look like amounts or dates were taken as labels in {columns}",
+            column.name,
+            f"such as {column.text(int(alike.argmax()))[:40]!r}",
+            advice="To have them cut by size, write them as plain numbers, or as dates like 2022-06-30. "
+            f"If they are labels, give {option('as-text', column.name)}",
+        )

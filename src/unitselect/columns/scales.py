@@ -28,7 +28,8 @@ class Scale:
     """A percentage is held as a fraction, a date as seconds since 1970, and a time or a duration as seconds.
 
     The rest is how text spelled them: the `currency` or other unit, the `decimal` mark and the `date_order`, and
-    whether they were `dressed` with what a database would not read, or `abbreviated` as in 5K.
+    whether they were `dressed` with what a database would not read, or `abbreviated` as in 5K. `latest_year` is
+    the last that a year of two digits stands for, if that was stated.
     """
 
     measure: Measure = "number"
@@ -37,6 +38,7 @@ class Scale:
     date_order: str = ""
     dressed: bool = False
     abbreviated: bool = False
+    latest_year: int | None = None
 
     @property
     def is_temporal(self) -> bool:
@@ -85,22 +87,53 @@ class Scale:
 PLAIN = Scale()
 
 
+@dataclass(frozen=True)
+class Spelling:
+    """How a column writes its amounts. Given this, each cell's amount depends on no other cell.
+
+    Attributes
+    ----------
+    scale
+        What the amounts measure.
+    decimal, date_order
+        How to read 1.234 and 01/02/2022, or None if nothing settles that.
+    takes_bare
+        Whether a number with no unit is an amount. Among percentages, 5 may be 5% or 500%.
+    refuses_short
+        Whether its short forms are ambiguous: years of two digits, or durations such as 30:03.
+    """
+
+    scale: Scale = PLAIN
+    decimal: str | None = "."
+    date_order: str | None = None
+    takes_bare: bool = True
+    refuses_short: bool = False
+
+
 class Amounts(NamedTuple):
     """The amount that each of some cells spells, or NaN.
 
-    `bare` cells are numbers and nothing else. `ambiguous` ones have two readings, and so no value.
+    `bare` cells are numbers and nothing else. `ambiguous` ones have two readings, and so no value. Those that are
+    `assumed` have two as well, and got the usual one. It `is_final` if no further cells could change these values.
     """
 
     values: Numbers
-    scale: Scale
+    spelling: Spelling
     bare: NDArray[np.bool_]
     ambiguous: NDArray[np.bool_]
+    assumed: NDArray[np.bool_]
+    is_final: bool = True
 
     @classmethod
-    def of(cls, values: Numbers, scale: Scale = PLAIN) -> "Amounts":
+    def of(cls, values: Numbers, spelling: Spelling) -> "Amounts":
         nothing = np.zeros(len(values), dtype=bool)
         values = np.where(np.isfinite(values), values, math.nan)
-        return cls(values, scale, nothing if scale.is_temporal else ~np.isnan(values), nothing)
+        bare = nothing if spelling.scale.is_temporal else ~np.isnan(values)
+        return cls(values, spelling, bare, nothing, nothing)
+
+    @property
+    def scale(self) -> Scale:
+        return self.spelling.scale
 
     @property
     def found(self) -> int:

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unitselect.columns.bins import bin_of, twin
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
 from unitselect.columns.traits import BLANK, OTHER, Codes, Trait, code_type
 from unitselect.errors import DataError
 from unitselect.mentions import option
 from unitselect.model.grids import ANY
 from unitselect.model.names import listing
 from unitselect.notices import warn_of_column
-from unitselect.tables import Batch, Table, cells
+from unitselect.tables import cells
 
 UNKNOWN = -2
 States = NDArray[np.int32]
@@ -116,30 +116,27 @@ def _shown(text: str) -> str:
 class StateReader:
     """Reads one column of a table a batch at a time, and counts the cells that it has not seen the like of."""
 
-    def __init__(self, trait: Trait, table: Table) -> None:
-        self.trait, self._table, self._position = trait, table, table.position(trait.name)
+    def __init__(self, trait: Trait) -> None:
+        self.trait = trait
         self.known_rows = 0
         self.unknown, self.novel, self.blank = Tally(), Tally(), Tally()
         self.unsaved = self._respelled = ""
 
-    def read(self, batch: Batch) -> tuple[Reading, NDArray[np.int32]]:
-        """The reading of the distinct cells, and each row's position among them."""
-        array = batch.columns[self._position]
-        column = Column.of(self.trait.name, self._table, array, batch.places, unsaved_too=True)
+    def read(self, column: Column) -> Reading:
         states, novel = reading = read_states(self.trait, column)
         self.known_rows += int(np.count_nonzero(((states >= 0) | novel)[column.codes]))
         self.unknown.add(column, unknown := (states == UNKNOWN) & ~novel)
         self.novel.add(column, novel)
         self.blank.add(column, states == ANY)
-        for text in filter(cells.is_unsaved, column.texts_of(unknown) if self._table.sheet else ()):
-            self.unsaved = self.unsaved or cells.unsaved_complaint(self._table.name, text)
+        for text in filter(cells.is_unsaved, column.texts_of(unknown) if column.table.kind == "xlsx" else ()):
+            self.unsaved = self.unsaved or cells.unsaved_complaint(column.table.name, text)
         if self.trait.cuts is None and not self._respelled:
             fractions = (states >= 0) & (column.numerals % 1 > 0)
             for text, state in zip(column.texts_of(fractions), states[fractions].tolist(), strict=True):
                 label = self.trait.states[state]
                 if label != OTHER and "," not in text and cells.plain(text) != cells.plain(label):
                     self._respelled = f"{cells.tidy(text)} as {label}"
-        return reading, column.codes
+        return reading
 
     def complaint(self, reader: str) -> str:
         """Of the unknown cells. `reader` is what the trait belongs to."""

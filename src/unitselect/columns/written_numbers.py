@@ -1,6 +1,7 @@
 """Numbers as people write them: `1,234.5`, `$1,234.56`, `1.234,56 €`, `12%`, `(1,234)`, `70 kg` and `5K`."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from unitselect.columns.scales import Amounts, Numbers, Scale
+from unitselect.columns.scales import Amounts, Numbers, Scale, Spelling
 from unitselect.tables import cells
 from unitselect.tables.arrays import as_floats, as_numpy, mask_array, matches, text_array
 
@@ -43,38 +44,87 @@ def plain_numbers(texts: Any, decimal: str | None) -> Numbers | None:
     return numbers
 
 
-def read_numbers(texts: Any, decimal: str | None, expected: Scale | None) -> Amounts:
-    """`decimal` is the table's mark. Cells in another unit than the `expected` or the commonest have no amount."""
+def shows_its_mark(texts: Any, numbers: Numbers, decimal: str) -> bool:
+    """Whether none of these `plain_numbers` is like 1.234, or else one of them proves the `decimal` mark."""
+    texts = pc.utf8_trim_whitespace(texts)
+    marks = as_floats(pc.find_substring(texts, decimal))
+    marked = marks >= 0
+    like_thousands = (
+        (as_floats(pc.binary_length(texts)) - marks == 4) & (abs(numbers) >= 1) & (abs(numbers) < 1000)
+    )
+    return bool(np.any(marked & ~like_thousands) or not marked.any())
+
+
+class _Numerals:
+    """Each cell's unit, and its number under either decimal mark."""
+
+    def __init__(self, texts: Any, *, measures: bool, abbreviated: bool | None) -> None:
+        digits, self.units, self.unit_of = _undressed(texts, measures=measures)
+        self.abbreviated = _are_abbreviated(digits) if abbreviated is None else abbreviated
+        for letters, exponent in MULTIPLES.items() if self.abbreviated else ():
+            digits = pc.replace_substring_regex(digits, f"([0-9]) ?{letters}$", rf"\1{exponent}")
+        self.digits = digits
+        self.unadorned = as_numpy(pc.equal(digits, texts), np.uint8) > 0
+        self.readings = {mark: _read(digits, mark, (self.units == "%")[self.unit_of]) for mark in ".,"}
+        self.point = ~np.isnan(self.readings["."])
+        self.comma = ~np.isnan(self.readings[","])
+        self.two_ways = self.point & self.comma & (self.readings["."] != self.readings[","])
+
+    def amounts(self, spelling: Spelling) -> Amounts:
+        unit = "%" if spelling.scale.measure == "percent" else spelling.scale.currency
+        by_point = self.point & ~(self.comma & (spelling.decimal == ","))
+        values = np.where(by_point, self.readings["."], self.readings[","])
+        same_unit = np.array([_SIGNS.get(x, x) == _SIGNS.get(unit, unit) for x in self.units], bool)
+        no_unit = (self.units == "")[self.unit_of]
+        fitting = same_unit[self.unit_of] | (no_unit & ((values == 0) | spelling.takes_bare))
+        ambiguous = self.two_ways & fitting & (spelling.decimal is None)
+        values[~fitting | ambiguous] = math.nan
+        return Amounts.of(values, spelling)._replace(
+            bare=self.unadorned & ~np.isnan(values), ambiguous=ambiguous
+        )
+
+
+def read_numbers(texts: Any, spelling: Spelling) -> Amounts:
+    """Cells in another unit than the spelling's have no amount."""
+    scale = spelling.scale
+    return _Numerals(texts, measures=bool(scale.currency), abbreviated=scale.abbreviated).amounts(spelling)
+
+
+def infer_numbers(texts: Any, decimal: str | None, expected: Scale | None) -> Amounts:
+    """The amounts in the `expected` unit or else the commonest. `decimal` is the table's mark, if it has one."""
     many = expected is None and len(texts) > _FEW_CELLS
-    digits, units, unit_of = _undressed(texts, measures=many or bool(expected and expected.currency))
-    abbreviated = expected.abbreviated if expected else many and _are_abbreviated(digits)
-    for letters, exponent in MULTIPLES.items() if abbreviated else ():
-        digits = pc.replace_substring_regex(digits, f"([0-9]) ?{letters}$", rf"\1{exponent}")
-    readings = {mark: _read(digits, mark, (units == "%")[unit_of]) for mark in ".,"}
-    point, comma = (~np.isnan(readings[mark]) for mark in ".,")
-    uses = np.bincount(unit_of[point | comma], minlength=len(units))
+    numerals = _Numerals(
+        texts,
+        measures=many or bool(expected and expected.currency),
+        abbreviated=None if many else bool(expected and expected.abbreviated),
+    )
+    units, point, comma, two_ways = numerals.units, numerals.point, numerals.comma, numerals.two_ways
+    uses = np.bincount(numerals.unit_of[point | comma], minlength=len(units))
     unit = _unit(units, uses, expected)
-    two_ways = point & comma & (readings["."] != readings[","])
-    settled = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
-    mark = settled[0] if len(settled) == 1 else decimal
-    if len(settled) != 1 and unit and two_ways.any():
-        mark = expected.decimal if expected and expected.dressed else mark
-        if unit != "%" and not settled and np.any(point & ~two_ways):
-            # Beside 987 €, the mark in 1.234 € is for thousands.
-            mark = "." if matches(digits.filter(mask_array(two_ways)), ",").all() else ","
-    values = np.where(point & ~(comma & (mark == ",")), readings["."], readings[","])
-    # A plain 5 among percentages may be 5% or 500%.
-    plain_fits = unit != "%" or (expected is not None and not uses[units == "%"].any())
-    same_unit = np.array([_SIGNS.get(x, x) == _SIGNS.get(unit, unit) for x in units])[unit_of]
-    fitting = same_unit | ((units == "")[unit_of] & ((values == 0) | plain_fits))
-    ambiguous = two_ways & fitting & (mark is None)
-    bare = (as_numpy(pc.equal(digits, texts), np.uint8) > 0) & (point | comma) & ~ambiguous
-    values[~fitting | ambiguous] = math.nan
-    known = ~np.isnan(values)
-    dressed = bool(np.any(known & (~bare | matches(digits, "[, ']")))) or mark == ","
+
+    usual = expected.decimal if unit and expected and expected.dressed else decimal
+    proven = [mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()]
+    mark = proven[0] if len(proven) == 1 else usual
+    if unit not in ("", "%") and not proven and two_ways.any() and np.any(point & ~two_ways):
+        # Beside 987 €, the mark in 1.234 € is for thousands.
+        mark = "." if matches(numerals.digits.filter(mask_array(two_ways)), ",").all() else ","
+
     measure: Any = "percent" if unit == "%" else "money" if unit else "number"
-    scale = Scale(measure, "" if unit == "%" else unit, mark or ".", dressed=dressed, abbreviated=abbreviated)
-    return Amounts(values, scale, bare & known, ambiguous)
+    scale = Scale(measure, "" if unit == "%" else unit, mark or ".", abbreviated=numerals.abbreviated)
+    has_percent = bool(uses[units == "%"].any())
+    spelling = Spelling(scale, mark, takes_bare=unit != "%" or not has_percent)
+    found = numerals.amounts(spelling)
+    known = ~np.isnan(found.values)
+    dressed = bool(np.any(known & (~found.bare | matches(numerals.digits, "[, ']")))) or mark == ","
+    is_final = (
+        expected is not None
+        and expected.measure == measure
+        and (unit != "%" or has_percent)
+        and (usual in proven or not two_ways.any())
+    )
+    return found._replace(
+        spelling=replace(spelling, scale=replace(scale, dressed=dressed)), is_final=is_final
+    )
 
 
 def _are_abbreviated(digits: Any) -> bool:
@@ -122,4 +172,4 @@ def _unit(units: NDArray[np.str_], uses: NDArray[np.intp], expected: Scale | Non
     # One percentage among numbers is a stray, but a currency is often typed only here and there.
     outnumbered = (units == "%") & (expected is not None or uses < uses[units == ""].sum())
     marked = np.where((units == "") | outnumbered, 0, uses)
-    return str(units[marked.argmax()]) if marked.any() else ""
+    return str(min(units[marked == marked.max()])) if marked.any() else ""

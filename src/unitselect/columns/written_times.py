@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from unitselect.columns.scales import DAY, SECONDS, Amounts, Numbers, Scale
+from unitselect.columns.scales import DAY, SECONDS, Amounts, Numbers, Scale, Spelling
 from unitselect.tables.arrays import as_floats, as_numpy, matches, text_array
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTH_NAMES = [*_MONTHS, *(name[:3] for name in _MONTHS), "sept"]
 _MONTH_NUMBERS = np.array([*range(1, 13), *range(1, 13), 9, math.nan])
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-# As in POSIX, a year of two digits is from 1969 to 2068.
-_FIRST_SHORT_YEAR = 69
+# As in POSIX, a year of two digits is from 1969 to 2068 unless the caller says otherwise.
+LATEST_YEAR = 2068
 
 # Alone, 3.45 is a number. After a date it is a time of day, as Oracle prints one.
 _CLOCK, _DOTTED_CLOCK = (
@@ -80,7 +81,7 @@ def typed_times(array: Any) -> Amounts:
         found = counts * DAY if pa.types.is_date32(kind) else whole
         scale = Scale("time" if pa.types.is_time(kind) else "date")
     seconds[as_numpy(array.is_valid(), np.uint8) > 0] = found
-    return Amounts.of(seconds, scale)
+    return Amounts.of(seconds, Spelling(scale))
 
 
 class _Fields:
@@ -128,28 +129,85 @@ class _Fields:
         return np.where(hours <= 24, seconds + np.where(self.has("west", "-"), zone, -zone), math.nan)
 
 
-def read_dates(texts: Any, order: str | None) -> Amounts:
-    """Without an `order`, one date such as 31/01/2022 settles that of all. Until then, 01/02/2022 is ambiguous."""
-    texts = pc.ascii_lower(texts)
-    fields = _Fields(texts, _MOMENTS)
-    years = fields.number("year")
-    years += np.where(fields.has("year", "^..$"), np.where(years < _FIRST_SHORT_YEAR, 2000, 1900), 0)
-    first, following = fields.number("first", math.nan), fields.number("next", math.nan)
-    readings = {"day-first": _days(years, following, first), "month-first": _days(years, first, following)}
-    either = ~np.isnan(readings["day-first"]) | ~np.isnan(readings["month-first"])
-    order = order or _shown_order(readings, dotted=bool(fields.has("mark", r"\.").any()))
-    days = np.where(
-        either, readings[order or "day-first"], _days(years, fields.month(), fields.number("day", 1))
+class _Dates:
+    """The parts of each cell that is a date."""
+
+    def __init__(self, texts: Any) -> None:
+        self.texts = pc.ascii_lower(texts)
+        self.fields = _Fields(self.texts, _MOMENTS)
+        self.first = self.fields.number("first", math.nan)
+        self.following = self.fields.number("next", math.nan)
+        self.short = self.fields.has("year", "^..$")
+
+    def parts(self, spelling: Spelling) -> tuple[Numbers, Numbers]:
+        """Each year in full, and each day of the month where a cell names its month or starts with its year."""
+        years, days = self.fields.number("year"), self.fields.number("day", 1)
+        if spelling.date_order == "year-first":
+            # In 22-Jun-30, as in 22-06-30, what stands in the place of a year is the day.
+            leading = np.where(matches(self.texts, r"^\d\d\D"), np.fmax(self.first, days), math.nan)
+            swapped = self.short & ~np.isnan(leading)
+            years, days = np.where(swapped, leading, years), np.where(swapped, years, days)
+        latest = spelling.scale.latest_year or LATEST_YEAR
+        return np.where(self.short, latest - (latest - years) % 100, years), days
+
+    def readings(self, years: Numbers) -> dict[str, Numbers]:
+        return {
+            "day-first": _days(years, self.following, self.first),
+            "month-first": _days(years, self.first, self.following),
+        }
+
+    def amounts(self, spelling: Spelling) -> Amounts:
+        fields, order = self.fields, spelling.date_order
+        years, days_of_month = self.parts(spelling)
+        readings = self.readings(years)
+        either = ~np.isnan(readings["day-first"]) | ~np.isnan(readings["month-first"])
+        readings["year-first"] = np.where(self.short, _days(years, self.following, days_of_month), math.nan)
+        days = np.where(
+            np.isnan(self.first), _days(years, fields.month(), days_of_month), readings[order or "day-first"]
+        )
+        if (weeks := fields.number("week")).any():
+            # The first week of ISO 8601 is that of 4 January, and day 0 was a Thursday.
+            fourth = _days(years, np.ones(len(years)), np.full(len(years), 4.0))
+            days = np.where(weeks > 0, fourth - (fourth + 3) % 7 + 7 * (weeks - 1), days)
+        short = self.short & ~np.isnan(days)
+        ambiguous = either & (np.isnan(days) if order else self.first != self.following)
+        ambiguous |= short & spelling.refuses_short
+        seconds = np.where(ambiguous, math.nan, days * DAY + fields.time_of_day())
+        assumed = short & ~np.isnan(seconds) & (spelling.scale.latest_year is None)
+        return Amounts.of(seconds, spelling)._replace(ambiguous=ambiguous, assumed=assumed)
+
+
+def read_dates(texts: Any, spelling: Spelling) -> Amounts:
+    return _Dates(texts).amounts(spelling)
+
+
+def infer_dates(texts: Any, order: str | None, latest_year: int | None, *, expected: bool = False) -> Amounts:
+    """Without an `order`, one date such as 31/01/2022 settles that of all. Until then, 01/02/2022 is ambiguous.
+
+    A column that is `expected` to hold dates is read as the trial's was, so it has no say in its century.
+    """
+    dates = _Dates(texts)
+    numeric = ~np.isnan(dates.first)
+    is_final = expected and not (numeric.any() and order in (None, "year-first"))
+    if order == "year-first" and np.any(numeric & ~dates.short):
+        order = None  # It was stated for another column.
+    spelling = Spelling(
+        Scale("date", latest_year=latest_year if dates.short.any() or expected else None), date_order=order
     )
-    if (weeks := fields.number("week")).any():
-        # The first week of ISO 8601 is that of 4 January, and day 0 was a Thursday.
-        fourth = _days(years, np.ones(len(years)), np.full(len(years), 4.0))
-        days = np.where(weeks > 0, fourth - (fourth + 3) % 7 + 7 * (weeks - 1), days)
-    ambiguous = either & (np.isnan(days) if order else first != following)
-    seconds = np.where(ambiguous, math.nan, days * DAY + fields.time_of_day())
-    dressed = bool(np.any(~np.isnan(seconds) & ~matches(texts, _FOR_DATABASES)))
-    scale = Scale("date", date_order=order or "" if either.any() else "", dressed=dressed)
-    return Amounts.of(seconds, scale)._replace(ambiguous=ambiguous)
+    years = dates.parts(spelling)[0]
+    order = order or _shown_order(dates.readings(years), dotted=bool(dates.fields.has("mark", r"\.").any()))
+    # Where 68 stands beside 69, they are hardly 99 years apart.
+    split = {LATEST_YEAR, LATEST_YEAR - 99} <= set(np.unique(years[dates.short]).tolist())
+    spelling = replace(spelling, date_order=order, refuses_short=split and not (latest_year or expected))
+    found = dates.amounts(spelling)
+    known = ~np.isnan(found.values)
+    needs_order = np.any(numeric & (known | found.ambiguous)) or (order == "year-first" and dates.short.any())
+    scale = replace(
+        spelling.scale,
+        date_order=(order or "") if needs_order else "",
+        dressed=bool(np.any(known & ~matches(dates.texts, _FOR_DATABASES))),
+    )
+    return found._replace(spelling=replace(spelling, scale=scale), is_final=is_final)
 
 
 def _shown_order(readings: Mapping[str, Numbers], dotted: bool) -> str | None:
@@ -168,16 +226,39 @@ def _days(years: Numbers, months: Numbers, days: Numbers) -> Numbers:
     return np.where(valid & (days <= end - start), start + days - 1, math.nan)
 
 
-def read_durations(texts: Any, *, expected: bool = False) -> Amounts:
+class _Durations:
+    """Each cell as a length of time, and as a time of day. With `letters`, 5m is five minutes."""
+
+    def __init__(self, texts: Any, *, letters: bool) -> None:
+        fields = _Fields(texts, (*_DURATIONS, _SHORT_DURATION) if letters else _DURATIONS)
+        seconds = np.sum([fields.number(name) * size for name, size in _LENGTHS.items()], axis=0)
+        self.seconds = np.where(fields.has("minus", "-"), -seconds, seconds)
+        self.seconds[~(fields.fit & matches(texts, r"\d"))] = math.nan
+        clock = _Fields(texts, (_CLOCK,))
+        self.times = np.where(clock.fit, clock.time_of_day(), math.nan)
+        self.has_halves = bool(clock.has("half", "m").any())
+        self.short = matches(texts, r"^[0-5]?\d:[0-5]\d$")
+        # Beside 1:32:14, the cell 30:03 may have lost its hours or its seconds.
+        self.is_mixed = bool(self.short.any() and matches(texts, r"^\d+:\d\d:\d\d").any())
+
+    def amounts(self, spelling: Spelling) -> Amounts:
+        ambiguous = self.short & spelling.refuses_short
+        values = np.where(ambiguous, math.nan, np.where(np.isnan(self.times), self.seconds, self.times))
+        assumed = self.short & ~ambiguous & self.is_mixed
+        return Amounts.of(values, spelling)._replace(ambiguous=ambiguous, assumed=assumed)
+
+
+def read_durations(texts: Any, spelling: Spelling) -> Amounts:
+    return _Durations(pc.ascii_lower(texts), letters=spelling.scale.measure == "duration").amounts(spelling)
+
+
+def infer_durations(texts: Any) -> Amounts:
     """Lengths of time. If all are on a clock's face, they are times of day."""
     texts = pc.ascii_lower(texts)
     # Alone, 5m may be metres and 30s an age, but not beside 1h 5m.
-    short = expected or matches(texts, r"^\d+[wdhm] ?\d+[dhms]").any()
-    fields, clock = _Fields(texts, (*_DURATIONS, *[_SHORT_DURATION] * bool(short))), _Fields(texts, (_CLOCK,))
-    seconds = np.sum([fields.number(name) * size for name, size in _LENGTHS.items()], axis=0)
-    seconds = np.where(fields.has("minus", "-"), -seconds, seconds)
-    seconds[~(fields.fit & matches(texts, r"\d"))] = math.nan
-    times = np.where(clock.fit, clock.time_of_day(), math.nan)
-    if np.any(~np.isnan(seconds) & np.isnan(times)):
-        return Amounts.of(seconds, Scale("duration"))
-    return Amounts.of(times, Scale("time", dressed=bool(clock.has("half", "m").any())))
+    letters = bool(matches(texts, r"^\d+[wdhm] ?\d+[dhms]").any())
+    durations = _Durations(texts, letters=letters)
+    if not np.any(~np.isnan(durations.seconds) & np.isnan(durations.times)):
+        return durations.amounts(Spelling(Scale("time", dressed=durations.has_halves)))
+    spelling = Spelling(Scale("duration"), refuses_short=durations.is_mixed)
+    return durations.amounts(spelling) if letters else read_durations(texts, spelling)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unitselect.columns.categories import categorise
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
 from unitselect.columns.states import trait_codes
 from unitselect.columns.traits import Trait
 from unitselect.design.labels import NO_ARM, OTHER_ARM, arms_among, successes_among

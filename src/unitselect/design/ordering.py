@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unitselect.design.sampling import scrambled
+from unitselect.columns.keeping import scrambled
 from unitselect.design.study import Covariate, Study
 from unitselect.design.trial import Numbers, Trial
 

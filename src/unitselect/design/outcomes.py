@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
 from unitselect.columns.kinds import MOST_UNCUT_NUMBERS
 from unitselect.mentions import option
 from unitselect.model.names import listing
 from unitselect.notices import warn
 from unitselect.tables import cells
-from unitselect.tables.arrays import text_array
 
 _YES, _NO = frozenset(("1", "yes", "y")), frozenset(("0", "no", "n"))
 _NOT_KNOWN = re.compile(
@@ -86,4 +84,4 @@ def respelled(column: Column, texts: Collection[str], text: str) -> Column:
     """The column with one `text` in place of some `texts`."""
     if not texts:
         return column
-    return replace(column, distinct=text_array([text if own in texts else own for own in column.texts]))
+    return column.respelled([text if own in texts else own for own in column.texts])

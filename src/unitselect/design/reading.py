@@ -8,17 +8,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from unitselect.columns.candidates import Gathered
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.candidates import as_candidate
+from unitselect.columns.column import Column
 from unitselect.columns.head_counts import with_head_count
+from unitselect.columns.keeping import Drawing, Sample
 from unitselect.columns.kinds import serials_in
+from unitselect.columns.partitions import Partitions, can_be_read_again
 from unitselect.columns.traits import Trait
 from unitselect.design.encoding import Columns, Encoding, labels_of
 from unitselect.design.labels import BLANK_CONTROL
-from unitselect.design.partitions import Partitions, can_be_read_again
 from unitselect.design.prices import check_price
 from unitselect.design.roles import Design, Goal, Roles
-from unitselect.design.sampling import Drawing, Sample
 from unitselect.design.study import Covariate, Rest, Study
 from unitselect.design.trial import RowNumbers, Trial
 from unitselect.errors import DataError
@@ -66,7 +66,8 @@ class Reader:
             names = {table.position(name): name for name in (*own, *roles.confounders, *roles.described)}
             needed = {names[table.position(name)] for name in (*own, *roles.needed)}
             most = math.inf if whole else self._most_rows(len(names), partitions, counted=bool(count))
-            drawing = Drawing(list(names.values()), self.options, most, self.seed, needed)
+            complete = {names[table.position(name)] for name in design.named(self.goal)[:2]}
+            drawing = Drawing(list(names.values()), self.options, needed, most, self.seed, complete)
             sample = drawing.sample(table, partitions)
             positions = {name: list(names).index(table.position(name)) for name in own}
         first = [next(sample.columns) for _ in range(max(positions.values()) + 1)]
@@ -155,10 +156,8 @@ def _covariates(study: Study, columns: Iterable[Column], limits: Limits) -> list
 
 
 def _covariate(column: Column, rows: RowNumbers, *, may_identify: bool) -> Covariate:
-    gathered = Gathered(column.name, may_identify=may_identify, keep_numbers=True)
-    gathered.add(column)
-    candidate = gathered.candidate(rows, pooled=True, fine_tails=True)
     own = column.on(rows)
+    candidate = as_candidate(column, rows, may_identify=may_identify, pooled=True, fine_tails=True)
     if candidate is None:
         return Covariate(own, None, None)
     numbers = candidate.numbers

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unitselect.columns.candidates import Candidate, binned
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
+from unitselect.columns.partitions import Partitions
 from unitselect.columns.scales import PLAIN
 from unitselect.design.encoding import Columns, Encoding
-from unitselect.design.partitions import Partitions
 from unitselect.design.roles import Design, Roles
 from unitselect.design.terms import as_number
 from unitselect.design.trial import Labels, Mask, Numbers, RowNumbers, Trial, renumbered

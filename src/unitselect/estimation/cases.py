@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from unitselect.columns.bins import Cuts
 from unitselect.columns.categories import Categories, all_cut_by_default, categorise, in_order, many_numbers
-from unitselect.columns.samples import Sample
+from unitselect.columns.counting import Sample
 from unitselect.model.grids import row_keys
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from unitselect.columns.bins import Cuts, scale_named
 from unitselect.columns.categories import Categories, all_cut_by_default, categorise, many_numbers
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
+from unitselect.columns.counting import Sample
 from unitselect.columns.kinds import may_be_codes
-from unitselect.columns.samples import Sample
 from unitselect.columns.scales import PLAIN
 from unitselect.columns.traits import Trait
 from unitselect.design.labels import NO_ARM, OTHER_ARM, arms_among, successes_among

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from unitselect.columns.bins import bin_of, cuts_of
-from unitselect.columns.distinct_cells import column_batches
+from unitselect.columns.keeping import whole_columns
 from unitselect.columns.states import read_states
 from unitselect.columns.traits import Trait
 from unitselect.errors import LimitError, ModelError
@@ -19,7 +19,7 @@ from unitselect.notices import unremarked, warn_of_column
 from unitselect.results.acting.decision_rule import DecisionRule
 from unitselect.results.acting.decisions import Decider, with_actions
 from unitselect.results.rule_tree import Fork, Tree, states_of
-from unitselect.tables import ReadOptions, open_table
+from unitselect.tables import ReadOptions
 
 Allowed = Mapping[str, frozenset[int]]
 """The positions of the states that are allowed to some variables."""
@@ -73,9 +73,8 @@ class _Reading:
             self.codes = [range(low, high + 1) for low, high in ends]
             self.cells = [*cuts, float(lows[-1])]
             return
-        with open_table(pa.table({trait.name: variable.states}), [trait.name], ReadOptions()) as table:
-            ((column,),) = column_batches(table, [trait.name])
-            codes = read_states(trait, column).for_rules(trait)[column.codes].tolist()
+        (column,) = whole_columns(pa.table({trait.name: variable.states}), [trait.name], ReadOptions())
+        codes = read_states(trait, column).for_rules(trait)[column.codes].tolist()
         self.codes = [range(code, code + 1) for code in codes]
         if unseen := [state for state, code in zip(variable.states, codes, strict=True) if code < 0]:
             warn_of_column(

@@ -1,6 +1,6 @@
 """One type for a column whose parts were stored in several, with nothing lost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -24,10 +24,19 @@ def common_type(types: Iterable[Any]) -> Any:
     return pa.string()
 
 
+def concatenated(arrays: Sequence[Any], place: str) -> Any:
+    """The arrays end to end. Partitions may differ in type, as when only one of them has a blank."""
+    # The type of a part with no values says nothing.
+    kind = common_type([x.type for x in arrays if x.null_count < len(x)] or [arrays[0].type])
+    return pa.concat_arrays([as_type(array, kind, place) for array in arrays])
+
+
 def as_type(array: Any, kind: Any, place: str) -> Any:
     """The array in the `common_type`. If a value would change, the error names its `place`."""
     if array.type == kind:
         return array
+    if array.null_count == len(array):
+        return pa.nulls(len(array), kind)
     if kind == pa.string():
         return pc.if_else(array.is_valid(), as_text(array), pa.nulls(1, kind)[0])
     try:

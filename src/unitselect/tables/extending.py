@@ -3,7 +3,7 @@
 import datetime
 import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -32,14 +32,11 @@ class NewColumn(NamedTuple):
     gives_way: bool = False
 
 
-class ColumnMaker(Protocol):
-    def start(self, table: Table) -> None: ...
+ColumnMaker: TypeAlias = Callable[[Table], Iterator[tuple[Batch, Sequence[Any]]]]
+"""Gives each batch with its new columns: NumPy floats with NaN for no value, or Arrow arrays.
 
-    def columns(self, batch: Batch) -> Sequence[Any]:
-        """For each new column, NumPy floats with NaN for no value, or an Arrow array."""
-
-    def finish(self) -> None:
-        """An error raised here still leaves any old output as it was."""
+An error that it raises, even after the last batch, leaves any old output as it was.
+"""
 
 
 def add_columns(
@@ -57,11 +54,12 @@ def add_columns(
     is_file = isinstance(rows, str | os.PathLike)
     source = rows if is_file or output is not None else as_frame(rows)
     with open_table(source, wanted, options, keep_blank_cases=True) as table:
+        for name in wanted:
+            table.position(name)  # Nothing may be written before this is refused.
         fields = [
             pa.field(x.name, pa.float64() if x.kind is float else pa.string()) for x in _placed(table, added)
         ]
-        maker.start(table)
-        extended = _extended(table, maker, fields)
+        extended = _extended(maker(table), fields)
         if output is not None:
             return _write(table, fields, extended, output, in_place=is_file and same_file(rows, output))
         if is_file:
@@ -133,11 +131,10 @@ def _placed(table: Table, added: Sequence[NewColumn]) -> list[NewColumn]:
     return placed
 
 
-def _extended(table: Table, maker: ColumnMaker, fields: Sequence[Any]) -> _Extended:
-    for batch in table.batches:
-        new = [float_array(x) if isinstance(x, np.ndarray) else x for x in maker.columns(batch)]
+def _extended(made: Iterator[tuple[Batch, Sequence[Any]]], fields: Sequence[Any]) -> _Extended:
+    for batch, columns in made:
+        new = [float_array(x) if isinstance(x, np.ndarray) else x for x in columns]
         yield batch, [column.cast(field.type) for column, field in zip(new, fields, strict=True)]
-    maker.finish()
 
 
 def _write(
@@ -227,8 +224,7 @@ def _in_common_types(table: Table, batches: Iterator[list[Any]]) -> Iterator[lis
     with Spool() as spool:
         for columns in batches:
             seen.append([column.type for column in columns])
-            # A slice would be saved with all that it was cut from.
-            spool.add([pa.concat_arrays([column]) for column in columns])
+            spool.add(columns)
         types = list(map(common_type, zip(*seen, strict=True)))
         for columns in spool:
             own = zip(columns, types, table.header, strict=False)

@@ -38,8 +38,7 @@ def write_workbook(
                 raise DataError(
                     f"an xlsx sheet holds at most {MOST_SHEET_ROWS:,} rows: write .csv or .parquet"
                 )
-            # A slice would be saved with all that it was cut from.
-            spool.add([x if isinstance(x, tuple) else pa.concat_arrays([readable(x)]) for x in columns])
+            spool.add([x if isinstance(x, tuple) else readable(x) for x in columns])
         book = openpyxl.Workbook(write_only=True)
         sheet = book.create_sheet()
         try:

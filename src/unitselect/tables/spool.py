@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
+import pyarrow as pa
+
 from unitselect.errors import LimitError
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, item: Any) -> Any:
+        """A slice of an Arrow array would be saved with all that it was cut from."""
+        return pa.concat_arrays([item]).__reduce__() if isinstance(item, pa.Array) else NotImplemented
 
 
 class Spool:
@@ -30,7 +38,7 @@ class Spool:
     def add(self, item: object) -> None:
         with _on_disk():
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+            _Pickler(self._file, pickle.HIGHEST_PROTOCOL).dump(item)
             self._file.flush()
         self._count += 1
 

@@ -4,7 +4,7 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
@@ -166,6 +166,11 @@ class Table:
                 raise DataError(f"{found[position]!r} and {column!r} are the same column of {self.name}")
             found[position] = column
         return list(found)
+
+
+def unopened(table: Table) -> Table:
+    """The table's description alone. It keeps no file open, so it can be set aside or sent to a worker."""
+    return replace(table, batches=iter(()), sheet=None)
 
 
 def matching_columns(header: Sequence[str], column: str) -> list[int]:

@@ -1,12 +1,13 @@
 """The best tree when each row's gain is already known."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from unitselect.columns.candidates import Candidate, Gathered, varying
-from unitselect.columns.distinct_cells import column_batches
+from unitselect.columns.candidates import Candidate, as_candidate, varying
+from unitselect.columns.keeping import whole_columns
 from unitselect.errors import DataError
 from unitselect.limits import Limits
 from unitselect.results.acting.decisions import with_names
@@ -14,7 +15,7 @@ from unitselect.results.acting.payoffs import Numbers
 from unitselect.results.policy import Policy
 from unitselect.results.rule_tree import Rule, leaves
 from unitselect.rules.rows import best_trees
-from unitselect.tables import ReadOptions, Source, open_table
+from unitselect.tables import ReadOptions, Source
 from unitselect.tables.extended import aligned
 from unitselect.trials.trees import FoundTree, exact_views
 
@@ -102,14 +103,10 @@ def _gains(given: Any) -> tuple[tuple[str, ...], Numbers]:
 
 
 def _candidates(features: Source, options: ReadOptions, count: int) -> list[Candidate]:
-    with open_table(with_names(features), (), options) as table:
-        gathered, rows = [Gathered(name, may_identify=False) for name in table.header], 0
-        if not gathered:
-            raise DataError("the features have no columns")
-        for batch in column_batches(table, table.header):
-            rows += len(batch[0].codes)
-            for column, part in zip(gathered, batch, strict=True):
-                column.add(part)
-    if rows != count:
+    columns = whole_columns(with_names(features), None, options)
+    if not columns:
+        raise DataError("the features have no columns")
+    if (rows := len(columns[0].codes)) != count:
         raise DataError(f"there are {rows:,} rows of features, but {count:,} of gains")
-    return varying(column.candidate(np.arange(rows), pooled=False) for column in gathered)
+    found = varying(as_candidate(column, np.arange(rows)) for column in columns)
+    return [replace(candidate, numbers=None) for candidate in found]

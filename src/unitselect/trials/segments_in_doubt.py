@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from unitselect.columns.distinct_cells import column_batches
 from unitselect.columns.kinds import MOST_UNCUT_NUMBERS
+from unitselect.columns.partitions import Partitions, can_be_read_again
+from unitselect.columns.passing import encoded_batches
+from unitselect.columns.scales import PLAIN
 from unitselect.columns.states import trait_codes
 from unitselect.columns.traits import Trait
 from unitselect.design.checks import balance
@@ -18,7 +20,6 @@ from unitselect.design.checks.diagnosis import Diagnosis, Weights, diagnose_assi
 from unitselect.design.checks.doubts import Doubt, Supposition
 from unitselect.design.ordering import in_canonical_order
 from unitselect.design.outcomes import not_known
-from unitselect.design.partitions import Partitions, can_be_read_again
 from unitselect.design.reading import Reader
 from unitselect.design.roles import Design, Goal, ignored_columns
 from unitselect.design.study import Covariate, Study
@@ -219,7 +220,8 @@ def _has_more_to_tell(source: Source, claim: Claim, options: ReadOptions) -> boo
         if len(table.header) > len(accounted) or claim.binned:
             return True
         labels: set[str] = set()
-        for (outcome,) in column_batches(table, used[1:2]):
+        for _, columns in encoded_batches(table, {used[1]: PLAIN}):
+            outcome = columns[used[1]]
             if outcome.missing.any() or np.any(outcome.amounts <= -99):
                 return True
             labels.update(outcome.texts if len(outcome.distinct) <= MOST_UNCUT_NUMBERS else ())

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from unitselect.api.bounding.options import Tables
 from unitselect.columns.bins import checked_bins
+from unitselect.columns.counting import Cutting, Sample, read_sample, read_summary
 from unitselect.columns.head_counts import with_head_count
-from unitselect.columns.samples import Cutting, Sample, read_sample, read_summary
-from unitselect.design.partitions import can_be_read_again
+from unitselect.columns.partitions import can_be_read_again
 from unitselect.design.roles import DROP, Goal, Roles, names_of
 from unitselect.errors import OptionError
 from unitselect.identification.from_trial import trial_bounds

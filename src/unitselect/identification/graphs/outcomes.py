@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
 from unitselect.design.outcomes import code_for_a_blank, respelled, with_one_spelling, words_for_a_blank
 from unitselect.design.roles import DROP
 from unitselect.errors import OptionError

@@ -7,9 +7,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from unitselect.columns.bins import BinChoices, Cuts, checked_bins
-from unitselect.columns.categories import Categories, categorise, checked_orders, chosen_cuts, in_order
-from unitselect.columns.distinct_cells import Column
-from unitselect.columns.samples import Cutting, Sample, read_sample
+from unitselect.columns.categories import (
+    Categories,
+    categorise,
+    check_cuttable,
+    checked_orders,
+    chosen_cuts,
+    in_order,
+)
+from unitselect.columns.column import Column
+from unitselect.columns.counting import Cutting, Sample, read_sample
 from unitselect.errors import DataError, ModelError, OptionError
 from unitselect.formats.causal_graph import CausalGraph
 from unitselect.identification.graphs.arranging import affected, arranged, check_odds
@@ -159,6 +166,7 @@ def _as_numbers(
     values, codes = np.unique(np.concatenate(rows), return_inverse=True)
     knots = values
     if bins:
+        check_cuttable(columns[0], () if isinstance(bins, int) else bins)
         cuts = chosen_cuts(columns[0], weights[0], bins) if isinstance(bins, int) else bins
         knots = min(values, np.unique(np.clip([-np.inf, *cuts, np.inf], values[0], values[-1])), key=len)
     elif bins is None and len(values) > MOST_VALUES_KEPT:

@@ -1,7 +1,7 @@
 """Giving each row of a table its action and value, a batch at a time."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
@@ -9,7 +9,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
+from unitselect.columns.passing import Expected, encoded_batches, infer_schema
+from unitselect.columns.schema import Field
 from unitselect.columns.states import StateReader, as_codes
 from unitselect.columns.traits import BLANK, OTHER, Trait
 from unitselect.errors import DataError
@@ -20,9 +22,9 @@ from unitselect.results.acting.ensemble import Ensemble
 from unitselect.results.acting.payoffs import Goal, Numbers, payoff
 from unitselect.results.phrases import counted
 from unitselect.results.rule_tree import Fork, Rule, Tree, leaves, states_of
-from unitselect.tables import Batch, ReadOptions, Source, Table
+from unitselect.tables import Batch, ReadOptions, Source, Table, open_table
 from unitselect.tables.arrays import text_array
-from unitselect.tables.extending import NewColumn, add_columns, add_columns_lazily
+from unitselect.tables.extending import ColumnMaker, NewColumn, add_columns, add_columns_lazily
 from unitselect.tables.frames import is_dask
 
 Positions = NDArray[Any]
@@ -52,11 +54,23 @@ def with_actions(
     ]
     decider = Decider(rule)
     if is_dask(rows) and output is None:
-        return add_columns_lazily(
-            rows, decider.wanted, options, added, partial(Decider, rule), rule.draws_lots
-        )
-    frame = add_columns(with_names(rows), decider.wanted, options, added, decider, output)
+        schema = _schema_of_partitions(rows, decider, options)
+
+        def maker(rows_before: int) -> ColumnMaker:
+            return partial(Decider(rule, rows_before).extend, schema=schema)
+
+        return add_columns_lazily(rows, decider.wanted, options, added, maker, rule.draws_lots)
+    frame = add_columns(with_names(rows), decider.wanted, options, added, decider.extend, output)
     return frame if output is None else decider.summary
+
+
+def _schema_of_partitions(rows: Any, decider: "Decider", options: ReadOptions) -> dict[str, Field] | None:
+    """The schema of a Dask frame. It takes a pass, so it is inferred only if some amounts are held as text."""
+    with open_table(rows, decider.wanted, options) as table:
+        texts = {str(name) for name, kind in rows.dtypes.items() if kind.kind in "OU"}
+        if texts.isdisjoint(table.header[table.position(name)] for name in decider.amount_columns):
+            return None
+        return infer_schema(table, decider.expected)
 
 
 def with_names(rows: Any) -> Any:
@@ -79,7 +93,10 @@ class Decider:
         self._traits = ensemble.traits if ensemble else policy.traits
         self._amounts = ensemble.usual_amounts if ensemble else {}
         self._blank_amounts = dict.fromkeys(self._amounts, 0)
-        self.wanted = list(dict.fromkeys([*(x.name for x in self._traits), *self._amounts]))
+        self._readers = [StateReader(trait) for trait in self._traits]
+        self.expected: Expected = {x.name: x.scale for x in self._traits} | dict.fromkeys(self._amounts)
+        self.wanted = list(self.expected)
+        self.amount_columns = [*(x.name for x in self._traits if x.cuts is not None), *self._amounts]
         self._rules = policy.rules if policy.tree is None else leaves(policy.tree)
         self._counts = np.zeros(len(policy.actions), dtype=np.int64)
         self._lottery = np.random.Generator(np.random.PCG64(0).advance(rows_before or 0))
@@ -96,21 +113,23 @@ class Decider:
         counts = dict(zip(self._policy.actions, self._counts.tolist(), strict=True))
         return Applied(int(self._counts.sum()), counts)
 
-    def start(self, table: Table) -> None:
-        self._table = table
-        self._readers = {trait.name: StateReader(trait, table) for trait in self._traits}
-        self._positions = {name: table.position(name) for name in self._amounts}
+    def extend(
+        self, table: Table, schema: Mapping[str, Field] | None = None
+    ) -> Iterator[tuple[Batch, list[Any]]]:
+        """Each of the table's batches, with its actions and values."""
+        actions = text_array(self._policy.actions)
+        for batch, columns in encoded_batches(table, self.expected, schema):
+            arms, values = self.decide(columns, len(batch.places))
+            yield batch, [actions.take(arms), values]
+        self.finish(table.name)
 
-    def columns(self, batch: Batch) -> list[Any]:
-        policy, count = self._policy, len(batch.places)
-        columns = {
-            name: Column.of(name, self._table, batch.columns[position], batch.places)
-            for name, position in self._positions.items()
-        }
+    def decide(self, columns: Mapping[str, Column], count: int) -> tuple[Positions, Numbers]:
+        """For each of `count` rows, its position among the actions, and its value."""
+        policy = self._policy
         states = {}
-        for name, reader in self._readers.items():
-            reading, codes = reader.read(batch)
-            states[name] = reading.for_rules(reader.trait)[codes]
+        for reader in self._readers:
+            column = columns[reader.trait.name]
+            states[reader.trait.name] = reader.read(column).for_rules(reader.trait)[column.codes]
         if policy.ensemble:
             arms, values = self._flexibly(policy.ensemble, states, columns, count)
         else:
@@ -122,7 +141,7 @@ class Decider:
             drawn = self._lottery.random(count) < self._fractions[matches]
             arms, values = self._arms[matches] * drawn, self._values[matches]
         self._counts += np.bincount(arms, minlength=len(self._counts))
-        return [text_array(policy.actions).take(arms), values]
+        return arms, values
 
     def _flexibly(
         self, ensemble: Ensemble, states: Mapping[str, Positions], columns: Mapping[str, Column], count: int
@@ -143,12 +162,13 @@ class Decider:
         arms = ensemble.choices(gains, -worth.fixed)
         return arms, np.where(arms > 0, gains[np.arange(count), arms - 1], gains.max(axis=1))
 
-    def finish(self) -> None:
+    def finish(self, table: str) -> None:
+        """Warn of what the policy had never seen the like of, in the table of that name."""
         if not self._counts.any():
             if not self._is_part:
-                warn(f"{self._table.name} has no rows below its header")
+                warn(f"{table} has no rows below its header")
             return
-        for reader in self._readers.values():
+        for reader in self._readers:
             if (
                 reader.trait.cuts is not None
                 and reader.unknown.rows

@@ -92,7 +92,8 @@ _SCALE = Record(
     measure=one_of("number", "money", "percent", "date", "time", "duration"),
     currency=Field(TEXT, ""),
     decimal=Field(one_of(".", ","), "."),
-    date_order=Field(one_of("day-first", "month-first"), ""),
+    date_order=Field(one_of("day-first", "month-first", "year-first"), ""),
+    latest_year=Field(WHOLE, None),
     dressed=Field(FLAG, False),
     abbreviated=Field(FLAG, False),
 )

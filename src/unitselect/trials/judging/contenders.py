@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
 from unitselect.design.encoding import Columns, numbers_of
 from unitselect.design.trial import Numbers, RowNumbers, Trial
 from unitselect.errors import DataError, ObjectiveError
@@ -19,10 +18,10 @@ from unitselect.results.acting.decision_rule import DecisionRule
 from unitselect.results.acting.decisions import Decider
 from unitselect.results.evidence import Evidence
 from unitselect.results.phrases import counted
-from unitselect.tables import Batch, cells
-from unitselect.tables.arrays import as_numpy, text_array
+from unitselect.tables import cells
 
 _UNNAMED = ("skip", "treat")
+_TRUTHS = frozenset(("true", "false"))
 
 
 def _one_hot(arms: NDArray[np.intp], actions: Sequence[str]) -> Numbers:
@@ -45,13 +44,9 @@ class SavedPolicy:
     ) -> Numbers:
         """With `remarks`, it warns of what it has never seen the like of."""
         decider, first = Decider(self.rule), next(iter(columns.values()))
-        own = [columns[name] for name in decider.wanted]
-        as_text = frozenset(i for i, x in enumerate(own) if x.named_as_text)
-        decider.start(replace(first.table, header=decider.wanted, as_text=as_text))
-        chosen = decider.columns(Batch([x.distinct.take(x.codes) for x in own], first.places))[0]
+        arms = decider.decide(columns, len(first.codes))[0]
         if remarks:
-            decider.finish()
-        arms = as_numpy(pc.index_in(chosen, text_array(self.rule.actions)), np.int32)
+            decider.finish(first.table.name)
         return _one_hot(self._positions(actions)[arms[rows]], actions)
 
     def _positions(self, actions: Sequence[str]) -> NDArray[np.intp]:
@@ -83,25 +78,38 @@ class Actions:
     def given(
         self, columns: Columns, rows: RowNumbers, actions: Sequence[str], *, remarks: bool = False
     ) -> Numbers:
-        column, finders = columns[self.name], [cells.LabelFinder(actions)]
-        if len(actions) == 2:
-            finders += map(cells.LabelFinder, (("0", "1"), ("no", "yes"), _UNNAMED))
+        column = columns[self.name]
         arms, codes = np.zeros(len(column.distinct), np.intp), column.codes[rows]
         blank = np.zeros(len(arms), dtype=bool)
+        vocabularies = _vocabularies(column.surveyed, actions)
         for cell in np.flatnonzero(np.bincount(codes)).tolist():
-            text = column.text(cell)
-            found = [
-                x for finder in finders if (x := finder.find(text, float(column.numerals[cell]))) is not None
-            ]
-            if not found and not column.missing[cell]:
+            found = {arm for x in vocabularies if (arm := _arm_of(column, cell, x)) is not None}
+            if len(found) > 1 or not (found or column.missing[cell]):
+                fault = "could be an arm, or say whether to treat" if found else "is not an action"
                 raise DataError(
-                    f"{column.first_place(cell)}: {text[:60]!r} in the column {self.name} is not an action. "
+                    f"{column.first_place(cell)}: {column.text(cell)[:60]!r} in the column {self.name} {fault}. "
                     f"The actions are: {listing(x or '(blank)' for x in actions)}"
                 )
             arms[cell], blank[cell] = next(iter(found), 0), not found
         if remarks and actions[0]:
             _warn_of_blanks(column, rows[blank[codes]], "were left alone")
         return _one_hot(arms[codes], actions)
+
+
+def _vocabularies(column: Column, actions: Sequence[str]) -> list[cells.LabelFinder]:
+    """The words that the column may be using for the actions: the first list that has all its cells, or else all."""
+    filled = np.flatnonzero(~column.missing).tolist()
+    spoken = [*map(cells.LabelFinder, (("0", "1"), ("no", "yes"), _UNNAMED))] if len(actions) == 2 else []
+    named = [cells.LabelFinder(actions)]
+    if filled and all(column.text(cell).strip().lower() in _TRUTHS for cell in filled):
+        # True is the same label as 1, but it means to treat, unless the arms themselves are True and False.
+        return named if _TRUTHS.issuperset(map(str.lower, actions)) else spoken
+    complete = [x for x in named + spoken if all(_arm_of(column, cell, x) is not None for cell in filled)]
+    return complete[:1] or named + spoken
+
+
+def _arm_of(column: Column, cell: int, vocabulary: cells.LabelFinder) -> int | None:
+    return vocabulary.find(column.text(cell), float(column.numerals[cell]))
 
 
 @dataclass(frozen=True)

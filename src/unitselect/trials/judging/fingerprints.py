@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from unitselect.columns.keeping import scrambled
 from unitselect.design.encoding import cluster_keys
-from unitselect.design.sampling import scrambled
 from unitselect.design.study import Covariate
 from unitselect.design.trial import Numbers
 from unitselect.results.evidence import Fingerprint, StudySummary

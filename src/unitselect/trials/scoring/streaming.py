@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unitselect.columns.distinct_cells import Column
+from unitselect.columns.column import Column
+from unitselect.columns.distinct_cells import DistinctCells
+from unitselect.columns.keeping import Numbered, numbered_batches, scrambled
+from unitselect.columns.schema import Field
 from unitselect.columns.states import trait_codes
 from unitselect.design.encoding import Columns, Encoding, cluster_keys
-from unitselect.design.sampling import Numbered, numbered_batches, scrambled
 from unitselect.design.trial import Labels, Mask, RowNumbers, Trial
 from unitselect.tables import ReadOptions, Source, Table, open_table
 from unitselect.trials.learning.crossfit import Workers
@@ -67,6 +69,7 @@ class _Scoring:
     `numbers` are those of the rows that the sample has scored already. `folds`, `held_out` and `strata` are theirs too.
     """
 
+    schema: Mapping[str, Field]
     encoding: Encoding
     options: ReadOptions
     like: Trial
@@ -81,9 +84,8 @@ class _Scoring:
     def of_partition(
         self, source: Source, start: int, each: Callable[..., Iterator[Tallies]] = map
     ) -> Tallies:
-        described = [x.name for columns in self.like.column_lists.values() for x in columns]
         with open_table(source, self.encoding.columns, self.options) as table:
-            positions = {name: table.position(name) for name in (*self.encoding.columns, *described)}
+            positions = {name: table.position(name) for name in self.schema}
             names = {position: name for name, position in positions.items()}
             order = {name: list(names).index(position) for name, position in positions.items()}
             batches = numbered_batches(table, list(names.values()), start)
@@ -92,7 +94,12 @@ class _Scoring:
     def _of_batch(self, table: Table, order: Mapping[str, int], part: Numbered) -> Tallies:
         numbers, batch = part
         design = self.encoding.design
-        columns = {name: Column.of(name, table, batch.columns[i], batch.places) for name, i in order.items()}
+        columns = {
+            name: Column.encoded(
+                DistinctCells.of(name, table, batch.columns[i], batch.places), self.schema[name]
+            )
+            for name, i in order.items()
+        }
         trial, rows = self.encoding.trial(columns)
         trial = self._described(trial, columns, rows)
 
@@ -161,7 +168,10 @@ def on_all_rows(
     }
     pools = _pools(keys[design.cluster] if design.cluster else study.numbers)
     own = _counted(ask_held, replace(held, scores=replace(held.scores, pools=pools)))
+    described = {x.name for columns in held.trial.column_lists.values() for x in columns}
+    schema = {x.name: x.column.field for x in study.columns if x.name in described}
     scoring = _Scoring(
+        schema | {name: study.kept[name].field for name in study.encoding.columns},
         study.encoding,
         study.rest.options,
         replace(held.trial, clusters=None, strata=None).on(np.zeros(0, np.intp)),

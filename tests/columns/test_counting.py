@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import unitselect as us
-from unitselect.columns import early_cuts, samples
+from unitselect.columns import counting, early_cuts
 from unitselect.columns.bins import quantile_cuts
 from unitselect.columns.categories import all_cut_by_default, categorise
-from unitselect.columns.samples import Cutting, read_sample, read_summary
+from unitselect.columns.counting import Cutting, read_sample, read_summary
 from unitselect.tables import ReadOptions, delimited
 
 pytestmark = pytest.mark.filterwarnings("ignore::unitselect.UnitSelectWarning")
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::unitselect.UnitSelectWarning")
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 4000)
-    monkeypatch.setattr(samples, "_MOST_ROWS_HELD_UNCUT", 300)
+    monkeypatch.setattr(counting, "_MOST_ROWS_HELD_UNCUT", 300)
     monkeypatch.setattr(early_cuts, "_BUCKETS", 64)
 
 
