@@ -22,7 +22,10 @@ def test_a_released_policy_acts_as_it_did_and_saves_again(kind, tmp_path):
     old = us.Policy.load(RELEASED / f"{kind}.json")
     old.save(tmp_path / "again.json")
     again = us.Policy.load(tmp_path / "again.json")
-    assert again == old and json.loads((tmp_path / "again.json").read_text())["version"] == 3
+    stored, rewritten = (
+        json.loads(x.read_text()) for x in (RELEASED / f"{kind}.json", tmp_path / "again.json")
+    )
+    assert again == old and is_within(stored | {"version": 3}, rewritten)
     acted = again.apply(people)
     assert list(acted.action) == list(expected[kind]) and acted.action.nunique() == 2
     assert list(acted.value) == pytest.approx(list(expected[f"{kind}_value"]), abs=1e-6, nan_ok=True)
@@ -73,13 +76,22 @@ def test_a_column_with_the_largest_float_saves_and_loads(tmp_path):
     assert us.Policy.load(tmp_path / "policy.json") == policy
 
 
+def is_within(old, new):
+    """Whether every value of one JSON document is at the same place in another."""
+    if isinstance(old, dict):
+        return all(key in new and is_within(item, new[key]) for key, item in old.items())
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(is_within, old, new))
+    return old == new
+
+
 def test_a_file_of_version_2_with_all_its_evidence_opens_whole(tmp_path):
     policy = us.Policy.load(path := RELEASED.parent / "evidence2.json")
     assert (policy.verdict, [x.kind for x in policy.findings]) == ("pays", ["imbalance"])
     assert list(policy.apply({"g": ["a", "a", "b"], "fare": [0.05, 0.2, 0.05]}).action) == ["call", "", ""]
     policy.save(tmp_path / "again.json")
     stored, again = (json.loads(x.read_text()) for x in (path, tmp_path / "again.json"))
-    assert stored["ensemble"]["price"] > 0 and stored["evidence"].items() <= again["evidence"].items()
+    assert stored["ensemble"]["price"] > 0 and is_within(stored["evidence"], again["evidence"])
 
 
 def test_a_file_of_version_3_opens_whole(tmp_path):
@@ -89,7 +101,7 @@ def test_a_file_of_version_3_opens_whole(tmp_path):
     assert list(policy.apply({"g": ["a", "b"]}).action) == ["1", "0"]
     policy.save(tmp_path / "again.json")
     stored, again = (json.loads(x.read_text()) for x in (path, tmp_path / "again.json"))
-    assert stored["version"] == 3 and stored["evidence"].items() <= again["evidence"].items()
+    assert stored["version"] == 3 and is_within(stored["evidence"], again["evidence"])
 
 
 @pytest.mark.parametrize("kind", ["tree", "flexible"])

@@ -114,7 +114,7 @@ def test_waves_with_different_allocations(rng):
     for units in ([], [["g"]]):
         adjusted = target(trial, *units, adjust="wave", cost=0)
         assert adjusted.verdict != "pays" and abs(adjusted.gain_everyone) < 0.05
-    with pytest.warns(us.UnitSelectWarning, match="wave predicts the arm.*adjust=.wave"):
+    with pytest.warns(us.UnitSelectWarning, match=r'wave predicts the arm.*adjust=\["wave"\]'):
         assert target(trial).verdict == "unproven"
 
 

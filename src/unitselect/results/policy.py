@@ -144,9 +144,13 @@ class Policy(Tabular):
         return document | {"assumptions": list(self.assumptions)}
 
     def _rule_fields(self, rule: Rule) -> dict[str, Any]:
-        when = {name: x if isinstance(x, str) else list(x) for name, x in rule.when.items()}
-        shown = {"when": when, "action": self.action_of(rule), "value": rule.value, "share": rule.share}
-        shown["fraction"] = rule.fraction
+        shown: dict[str, Any] = {
+            "when": {name: x if isinstance(x, str) else list(x) for name, x in rule.when.items()},
+            "action": self.action_of(rule),
+            "value": rule.value,
+            "share": rule.share,
+            "fraction": rule.fraction,
+        }
         if rule.counts:
             counts = dict(zip(self.actions, rule.counts, strict=True))
             shown |= {"value_lower": rule.lower, "value_upper": rule.upper, "held_out": counts}
@@ -157,10 +161,9 @@ class Policy(Tabular):
         figures = {name: [getattr(rule, name) for rule in self.rules] for name in names}
         if self.evidence or len(self.actions) > 2:
             figures = {"action": [self.action_of(rule) for rule in self.rules], **figures}
-        if self.tree is None:
-            return with_units(self.units, [rule.when for rule in self.rules], figures)
         whens = [{name: either(states_of(x)) for name, x in rule.when.items()} for rule in self.rules]
-        return with_units([trait.name for trait in self.traits], whens, figures)
+        names = list(self.units) if self.tree is None else [trait.name for trait in self.traits]
+        return with_units(names, whens, figures)
 
     @checked(writes={"path": None}, may_replace="self")
     def save(self, path: PathLike) -> None:
@@ -259,7 +262,8 @@ def grouped_rules(policy: Policy) -> list[Rule]:
 
 
 def _joined(rules: Sequence[Rule], name: str, states: Sequence[str]) -> Rule:
-    when = dict(rules[0].when) | {name: tuple(sorted((rule.when[name] for rule in rules), key=states.index))}
+    joined = (state for rule in rules for state in states_of(rule.when[name]))
+    when = dict(rules[0].when) | {name: tuple(sorted(joined, key=states.index))}
     if len(rules) == len(states):
         del when[name]
     share = math.fsum(rule.share for rule in rules)

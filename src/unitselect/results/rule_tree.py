@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from unitselect.columns.traits import Trait as Trait
 
@@ -17,7 +17,7 @@ class Rule:
     held-out rows for each of the policy's actions.
     """
 
-    when: Mapping[str, Any]
+    when: Mapping[str, str | tuple[str, ...]]
     value: float
     share: float
     fraction: float = 1.0

@@ -2,20 +2,42 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from unitselect.columns.bins import bin_labels, cuts_named
 from unitselect.columns.traits import BLANK, OTHER
+from unitselect.errors import FormatError
 from unitselect.objective import Benefit
 from unitselect.objective.profit import Profit, arm_names
 from unitselect.results.acting.ensemble import MOST_LEAVES, BoostedNode, Ensemble
+from unitselect.results.evidence import Evidence
 from unitselect.results.rule_tree import Fork, Rule, Trait, Tree, height, leaves, nodes, states_of
-from unitselect.results.storage.schema import is_number, require
-from unitselect.results.storage.stored_evidence import check_evidence
+from unitselect.tables.table import DATE_ORDERS
 
 _DEEPEST = 64
+# Figures are multiplied together, and must not overflow.
+_LARGEST = 1e150
 _Allowed = Mapping[str, set[str]]
+
+
+def require(holds: object, complaint: str) -> None:
+    if not holds:
+        raise FormatError(complaint)
+
+
+def check_figures(stored: object, key: str = "") -> None:
+    """Every number under the `key` is of a usable size. A column's own amounts may be as large as a float."""
+    if isinstance(stored, dict):
+        for name, item in stored.items():
+            if name not in ("cuts", "span"):
+                check_figures(item, name)
+    elif isinstance(stored, list):
+        for item in stored:
+            check_figures(item, key)
+    elif isinstance(stored, int | float):
+        require(abs(stored) < _LARGEST, f"{key:.40} must be a finite number")
 
 
 def check_policy(parts: Mapping[str, Any]) -> None:
@@ -34,10 +56,17 @@ def check_policy(parts: Mapping[str, Any]) -> None:
         same = len(rules) == len(treating) and all(leaf in rules for leaf in treating)
         require(same, "its rules are not the leaves of its tree that treat")
     if parts["evidence"]:
-        check_evidence(parts["evidence"], actions, len(parts["curve"]))
+        _check_evidence(parts["evidence"], actions, len(parts["curve"]))
     if parts["ensemble"]:
         require(tree is None and not rules, "it has both rules and an ensemble")
         _check_ensemble(parts["ensemble"], parts["objective"], len(actions))
+
+
+def _check_evidence(evidence: Evidence, actions: Sequence[str], curve_points: int) -> None:
+    require(len(evidence.band) == curve_points, "its curve and its band differ in length")
+    require(tuple(evidence.everyone) == tuple(actions[1:]), "its evidence does not fit its actions")
+    signs = evidence.fingerprint.signs if evidence.fingerprint else ""
+    require(re.fullmatch("([0-9a-f]{2})*", signs), "its fingerprint must be hexadecimal bytes")
 
 
 def _check_node(node: Tree, known: _Allowed, actions: Sequence[str]) -> None:
@@ -71,6 +100,8 @@ def _checked_states(traits: Sequence[Trait], from_rows: bool) -> _Allowed:
         distinct = len(set(trait.states)) == len(trait.states) > len(cuts)
         require(rising and distinct, f"the states or the cuts of {trait.name:.40} are out of order")
         require(OTHER in trait.states or not trait.rare, f"{trait.name:.40} has no state for its rare labels")
+        spelled = trait.scale.decimal in (".", ",") and trait.scale.date_order in ("", *DATE_ORDERS)
+        require(spelled, f"{trait.name:.40} has an unknown decimal mark or date order")
         # A model's author may have given its bins any names.
         agree = _named_by_cuts(trait) if from_rows else cuts_named(trait.states) in (None, trait.cuts)
         require(agree, f"the cuts of {trait.name:.40} are not those that its states and rules name")
@@ -105,7 +136,7 @@ def _check_ensemble(ensemble: Ensemble, goal: object, actions: int) -> None:
 
     def leaf_count(node: BoostedNode) -> float:
         if not isinstance(node, list):
-            return 1 if is_number(node) else math.inf
+            return 1 if type(node) in (int, float) else math.inf
         if len(node) != 4 or not within(node[0], len(sizes)):
             return math.inf
         codes = node[1] if isinstance(node[1], list) and node[1] else [node[1]]

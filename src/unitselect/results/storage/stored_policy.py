@@ -1,174 +1,74 @@
-"""The schema of a saved policy, and its file. Each version only adds to the last, so one schema reads all."""
+"""A saved policy's file. Each version only adds to the last, so one schema reads all.
+
+pydantic makes that schema from the dataclasses, so their attributes are the file's keys. A new one needs a default.
+"""
 
 import json
-import sys
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal
 
-from unitselect.columns.scales import PLAIN, Scale
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
 from unitselect.decoding import decode
 from unitselect.errors import FormatError, UnitSelectError
 from unitselect.files import PathLike, full_path, write_text
 from unitselect.objective import Benefit, Objective, benefit, parse_objective
 from unitselect.objective.profit import Profit
-from unitselect.results.acting.ensemble import Ensemble, Predictor
-from unitselect.results.rule_tree import Fork, Rule, Trait, Tree, Unrestricted
-from unitselect.results.storage.consistency import check_policy
-from unitselect.results.storage.schema import (
-    FLAG,
-    NUMBER,
-    TEXT,
-    WHOLE,
-    ByName,
-    DamageError,
-    Field,
-    ListOf,
-    OrNull,
-    OrText,
-    Pair,
-    Plain,
-    Record,
-    one_of,
-)
-from unitselect.results.storage.stored_evidence import EVIDENCE
+from unitselect.results.acting.ensemble import Ensemble
+from unitselect.results.evidence import Evidence
+from unitselect.results.rule_tree import Fork, Rule, Trait, Unrestricted
+from unitselect.results.storage.consistency import check_figures, check_policy
 
-_FORMAT, _VERSION = "unitselect policy", 3
+_FORMAT = "unitselect policy"
+_VERSION = 3
 
 
-class _Tree:
-    def read(self, stored: Any, place: str) -> Any:
-        return (_FORK if isinstance(stored, dict) and "column" in stored else _RULE).read(stored, place)
-
-    def write(self, tree: Tree) -> Any:
-        return (_FORK if isinstance(tree, Fork) else _RULE).write(tree)
-
-
-class _Goal:
-    def read(self, stored: Any, place: str) -> Any:
-        if isinstance(stored, str):
-            return parse_objective(stored)
-        return (_BENEFIT if isinstance(stored, dict) and "payoffs" in stored else _PROFIT).read(stored, place)
-
-    def write(self, goal: Objective | Profit) -> Any:
-        if isinstance(goal, Benefit):
-            return _BENEFIT.write(goal)
-        return _PROFIT.write(goal) if isinstance(goal, Profit) else str(goal)
+@dataclass(frozen=True)
+class _StoredBenefit:
+    treatment: tuple[str, str | tuple[str, ...]]
+    control: str
+    outcome: tuple[str, str | tuple[str, ...]]
+    payoffs: tuple[float, ...]
 
 
-class _Worth:
-    """One amount or, since version 3, a pair of a name and an amount for each action."""
+@dataclass(frozen=True)
+class _StoredPolicy:
+    """The attributes of a `Policy`, all but its model. An objective of another kind is stored as its text."""
 
-    _ONE = OrText(NUMBER)
-    _BY_ARM = ListOf(Pair(TEXT, _ONE))
+    __pydantic_config__ = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False)
 
-    def read(self, stored: Any, place: str) -> Any:
-        return (self._BY_ARM if isinstance(stored, list) else self._ONE).read(stored, place)
-
-    def write(self, worth: Any) -> Any:
-        return (self._BY_ARM if isinstance(worth, tuple) else self._ONE).write(worth)
-
-
-_TEXTS, _NUMBERS = ListOf(TEXT), ListOf(NUMBER)
-_BENEFIT = Record(
-    benefit,
-    treatment=Pair(TEXT, OrText(_TEXTS)),
-    control=TEXT,
-    outcome=Pair(TEXT, OrText(_TEXTS)),
-    payoffs=_NUMBERS,
-)
-_PROFIT = Record(
-    Profit,
-    treatment=TEXT,
-    arms=_TEXTS,
-    control=OrNull(TEXT),
-    outcome=TEXT,
-    success=OrNull(OrText(_TEXTS)),
-    worth=_Worth(),
-    costs=ListOf(OrText(NUMBER)),
-)
-# Nothing is multiplied by a column's amounts, so they may be as large as a float.
-_AMOUNT = Plain("a finite number", lambda x: type(x) in (int, float) and abs(x) <= sys.float_info.max, float)
-_SCALE = Record(
-    Scale,
-    measure=one_of("number", "money", "percent", "date", "time", "duration"),
-    currency=Field(TEXT, ""),
-    decimal=Field(one_of(".", ","), "."),
-    date_order=Field(one_of("day-first", "month-first", "year-first"), ""),
-    latest_year=Field(WHOLE, None),
-    dressed=Field(FLAG, False),
-    abbreviated=Field(FLAG, False),
-)
-_TRAIT = Record(
-    Trait,
-    name=TEXT,
-    states=_TEXTS,
-    cuts=Field(OrNull(ListOf(_AMOUNT)), None),
-    scale=Field(_SCALE, PLAIN),
-    span=Field(Pair(_AMOUNT, _AMOUNT), None),
-    rare=Field(_TEXTS, ()),
-    heading=Field(TEXT, None),
-    strict=Field(FLAG, False),
-)
-_RULE = Record(
-    Rule,
-    when=ByName(OrText(_TEXTS)),
-    value=NUMBER,
-    share=NUMBER,
-    fraction=Field(NUMBER, 1.0),
-    action=Field(TEXT, ""),
-    lower=Field(OrNull(NUMBER), None),
-    upper=Field(OrNull(NUMBER), None),
-    counts=Field(ListOf(WHOLE), ()),
-)
-_FORK = Record(Fork, column=TEXT, states=_TEXTS, yes=_Tree(), no=_Tree(), blank=Field(FLAG, False))
-_PREDICTOR = Record(
-    Predictor,
-    base=NUMBER,
-    logistic=FLAG,
-    tables=Field(ListOf(Pair(WHOLE, _NUMBERS)), ()),
-    # What a boosted tree may hold depends on the traits, so it is checked with them.
-    trees=Field(ListOf(Plain("a boosted tree", lambda _: True)), ()),
-    shares=Field(_NUMBERS, ()),
-)
-_ENSEMBLE = Record(
-    Ensemble,
-    traits=ListOf(_TRAIT),
-    usual_codes=ListOf(WHOLE),
-    predictors=ListOf(_PREDICTOR),
-    usual_amounts=ByName(NUMBER),
-    threshold=Field(NUMBER, 0.0),
-    price=Field(NUMBER, 0.0),
-    only_arm=Field(WHOLE, 0),
-)
-_POLICY = Record(
-    dict,
-    objective=OrNull(_Goal()),
-    rules=ListOf(_RULE),
-    gain=NUMBER,
-    share=NUMBER,
-    gain_everyone=NUMBER,
-    status=one_of("optimal", "unproven", "stopped"),
-    bound=NUMBER,
-    budget=OrNull(NUMBER),
-    curve=ListOf(Pair(NUMBER, NUMBER)),
-    units=_TEXTS,
-    assumptions=_TEXTS,
-    coupling=OrNull(one_of("monotone", "independent")),
-    tree=OrNull(_Tree()),
-    depth=OrNull(WHOLE),
-    unrestricted=OrNull(Record(Unrestricted, gain=NUMBER, error=Field(OrNull(NUMBER), None))),
-    actions=_TEXTS,
-    traits=ListOf(_TRAIT),
-    evidence=OrNull(EVIDENCE),
-    ensemble=OrNull(_ENSEMBLE),
-)
+    objective: str | _StoredBenefit | Profit | None
+    rules: tuple[Rule, ...]
+    gain: float
+    share: float
+    gain_everyone: float
+    status: Literal["optimal", "unproven", "stopped"]
+    bound: float
+    budget: float | None
+    curve: tuple[tuple[float, float], ...]
+    units: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    coupling: Literal["monotone", "independent"] | None
+    tree: Fork | Rule | None
+    depth: int | None
+    unrestricted: Unrestricted | None
+    actions: tuple[str, ...]
+    traits: tuple[Trait, ...]
+    evidence: Evidence | None
+    ensemble: Ensemble | None
 
 
-def write_policy(policy: object, path: PathLike) -> None:
-    document = {"format": _FORMAT, "version": _VERSION, **_POLICY.write(policy)}
-    lines = [
-        f"{json.dumps(name)}: {json.dumps(value, allow_nan=False, separators=(',', ':'))}"
-        for name, value in document.items()
-    ]
+_SCHEMA = TypeAdapter(_StoredPolicy)
+
+
+def write_policy(policy: Any, path: PathLike) -> None:
+    stored = _StoredPolicy(**{x.name: getattr(policy, x.name) for x in fields(_StoredPolicy)})
+    stored = replace(stored, objective=_stored_objective(policy.objective))
+    # Some figures are NumPy's, which pydantic would warn of.
+    parts = _SCHEMA.dump_python(stored, warnings=False)
+    document = {"format": _FORMAT, "version": _VERSION, **parts}
+    encoder = json.JSONEncoder(allow_nan=False, separators=(",", ":"), default=lambda number: number.item())
+    lines = [f"{json.dumps(name)}: {encoder.encode(value)}" for name, value in document.items()]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
@@ -190,10 +90,38 @@ def read_policy(path: PathLike) -> dict[str, Any]:
             f"{_VERSION}. If a later release wrote it, upgrade unitselect"
         )
     try:
-        parts: dict[str, Any] = _POLICY.read(document, "")
+        check_figures(document)
+        # Only from JSON text does strict validation take a list for a tuple.
+        stored = _SCHEMA.validate_json(json.dumps(document))
+        parts = vars(stored) | {"objective": _objective(stored.objective)}
         check_policy(parts)
-    except (DamageError, UnitSelectError) as error:
+    except ValidationError as error:
+        raise FormatError(f"{path} is damaged: {_complaint(error)}") from None
+    except UnitSelectError as error:
         raise FormatError(f"{path} is damaged: {error}") from None
     except RecursionError:
         raise FormatError(f"{path} is damaged: a tree is too deep") from None
     return parts
+
+
+def _stored_objective(goal: Objective | Profit | None) -> str | _StoredBenefit | Profit | None:
+    if not isinstance(goal, Benefit):
+        return str(goal) if isinstance(goal, Objective) else goal
+    treatment, outcome = (
+        (str(name), tuple(map(str, states)) if isinstance(states, tuple | list) else str(states))
+        for name, states in (goal.treatment, goal.outcome)
+    )
+    return _StoredBenefit(treatment, str(goal.control), outcome, goal.payoffs)
+
+
+def _objective(stored: str | _StoredBenefit | Profit | None) -> Objective | Profit | None:
+    if isinstance(stored, _StoredBenefit):
+        return benefit(**vars(stored))
+    return parse_objective(stored) if isinstance(stored, str) else stored
+
+
+def _complaint(error: ValidationError) -> str:
+    """Of the errors for each type that a value may have, the one that got furthest tells most."""
+    fault = max(error.errors(), key=lambda x: len(x["loc"]))
+    place = ".".join(f"{step!s:.40}" for step in fault["loc"])
+    return f"{place or 'its content'}: {fault['msg'][0].lower()}{fault['msg'][1:]}"
