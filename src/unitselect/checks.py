@@ -224,7 +224,7 @@ _CHECKS: dict[str, _Check] = {
     **dict.fromkeys(("engine", "encoding", "decimal", "row_order", "exploit", "library"), _text),
     **dict.fromkeys(("count", "successes", "column", "sheet", "cluster", "weights", "strata"), _column),
     **dict.fromkeys(("only", "keep", "ignore", "adjust", "randomized", "as_text", "baseline"), _names),
-    **dict.fromkeys(("action_column", "value_column", "date_order"), _text),
+    **dict.fromkeys(("action_column", "value_column", "date_order", "dialect"), _text),
     **dict.fromkeys(("bins", "order"), _by_name),
     "path": _path,
     "progress": _function,

@@ -42,7 +42,7 @@ _COMMANDS = {
 
 
 _OUTPUT_FLAGS = {"--output", "--report", "--json", "--sql", "--typed", "--witness", "--help"}
-_OUTPUT_FLAGS |= {"--column", "--action-column", "--value-column"}
+_OUTPUT_FLAGS |= {"--dialect", "--column", "--action-column", "--value-column"}
 
 
 def _arranged(params: list[Any]) -> list[Any]:

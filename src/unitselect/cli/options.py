@@ -32,6 +32,14 @@ Confidence = Annotated[
 Typed = Annotated[
     bool, Option("--typed", help="With --sql: short standard SQL, for clean columns of the right types.")
 ]
+Dialect = Annotated[
+    str | None,
+    Option(
+        "--dialect",
+        metavar="NAME",
+        help="With --sql: the typed form for sqlite, duckdb, postgres, mysql, spark, bigquery, snowflake or tsql.",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 TableOutput = Annotated[
     Path | None,

@@ -213,14 +213,23 @@ class Policy(Tabular):
         return with_actions(self.rule, rows, (action_column, value_column), options, output)
 
     @checked()
-    def to_sql(self, *, typed: bool = False) -> str:
-        """A CASE expression that gives each row the action that `apply` does, whatever the columns' types.
+    def to_sql(self, *, typed: bool = False, dialect: str | None = None) -> str:
+        """A CASE expression that gives each row its action.
 
-        With `typed`, it is short standard SQL, for a table whose columns have the right types and clean labels.
+        Parameters
+        ----------
+        typed
+            Write short standard SQL, for columns that have the right types and clean labels. By default the SQL is
+            for SQLite or DuckDB, and cleans text in the ways that the manual lists.
+        dialect
+            Write the typed form for sqlite, duckdb, postgres, mysql, spark, bigquery, snowflake or tsql.
         """
         from unitselect.results.acting.sql import case_expression
+        from unitselect.results.acting.sql_dialects import STANDARD, find_dialect
 
-        return case_expression(self.rule, typed)
+        if dialect is not None:
+            return case_expression(self.rule, find_dialect(dialect))
+        return case_expression(self.rule, STANDARD if typed else None)
 
 
 def actions_of(objective: Objective | Profit | None) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from unitselect.cli import options, table_options, terminal
+from unitselect.cli.sql_output import check_dialect, print_sql
 from unitselect.errors import OptionError
 
 
@@ -22,6 +23,7 @@ def command(
     ] = None,
     sql: Annotated[bool, Option("--sql", help="Take no rows, and print the rule as SQL.")] = False,
     typed: options.Typed = False,
+    dialect: options.Dialect = None,
     action_column: Annotated[
         str | None,
         Option("--action-column", metavar="NAME", help="Another name for the new column `action`."),
@@ -39,13 +41,14 @@ def command(
 
     if [rows is None, output is None] != [sql, sql] or (sql and as_json):
         raise OptionError("give either the ROWS and -o FILE, or --sql alone")
+    check_dialect(dialect, sql=sql)
     saved = Policy.load(policy)
     if saved.verdict == "unproven":
         terminal.note("warning: the trial did not show that this policy pays")
     for sentence in cautions(saved.assumptions):
         terminal.note(f"warning: {sentence}")
     if sql:
-        terminal.say(saved.to_sql(typed=typed))
+        print_sql(saved.to_sql(typed=typed, dialect=dialect))
         return
     summary = saved.apply(
         rows, output=output, action_column=action_column, value_column=value_column, **vars(table)

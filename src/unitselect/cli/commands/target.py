@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from unitselect.cli import groups, options, table_options, terminal, trial_options
 from unitselect.cli.options import option
+from unitselect.cli.sql_output import check_dialect, print_sql
 from unitselect.errors import OptionError
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ def command(
         bool, Option("--sql", help="Print the rule as SQL, and the verdict on standard error.")
     ] = False,
     typed: options.Typed = False,
+    dialect: options.Dialect = None,
     as_json: options.Json = False,
 ) -> None:
     """Learn from a trial whom to treat, as a short rule, with a confidence interval for its gain."""
@@ -75,6 +77,7 @@ def command(
 
     if sql and (flexible or as_json):
         raise OptionError("--sql prints a short rule alone, so it cannot go with --flexible or --json")
+    check_dialect(dialect, sql=sql)
     with resources.running() as run:
         result = target(
             data,
@@ -99,7 +102,7 @@ def command(
     if as_json:
         terminal.print_json(result.to_dict())
     else:
-        _show(result, result.to_sql(typed=typed) if sql else None)
+        _show(result, result.to_sql(typed=typed, dialect=dialect) if sql else None)
     if result.status == "stopped":
         raise Exit(terminal.STOPPED)
 
@@ -110,7 +113,7 @@ def _show(result: "Policy", sql: str | None) -> None:
     from unitselect.report.wording import advice_on_policy
 
     if sql:
-        terminal.say(sql)
+        print_sql(sql)
     else:
         terminal.print_text_table(policy_table(result))
     for sentence in advice_on_policy(result, result.rules):

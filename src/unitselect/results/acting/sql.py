@@ -1,15 +1,18 @@
 """A rule as one CASE expression of SQL. Every name and label is quoted."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from unitselect.columns.traits import BLANK, OTHER, Trait
 from unitselect.errors import OptionError
 from unitselect.results.acting.decision_rule import DecisionRule
-from unitselect.results.acting.sql_conditions import condition, quoted
+from unitselect.results.acting.sql_conditions import condition
+from unitselect.results.acting.sql_dialects import STANDARD, Dialect
+from unitselect.results.acting.sql_typed import typed_condition
 from unitselect.results.rule_tree import Fork, Tree, leaves, states_of
 
 
-def case_expression(rule: DecisionRule, typed: bool) -> str:
+def case_expression(rule: DecisionRule, dialect: Dialect | None) -> str:
+    """The typed form in the `dialect`, or with none, the form that cleans its cells."""
     if rule.ensemble:
         raise OptionError("a flexible policy has no short rule to write as SQL: use `apply`")
     if rule.draws_lots:
@@ -17,6 +20,13 @@ def case_expression(rule: DecisionRule, typed: bool) -> str:
             "a rule that treats a random part of a segment cannot be written as SQL: use `apply`"
         )
     traits, control = {trait.name: trait for trait in rule.traits}, rule.actions[0]
+
+    quoted = (dialect or STANDARD).literal
+
+    def test_of(trait: Trait, states: Collection[str], blank: bool) -> str:
+        """`blank` is the answer for a blank, if that is none of the trait's states."""
+        blank = BLANK in states if BLANK in trait.states else blank
+        return typed_condition(dialect, trait, states, blank) if dialect else condition(trait, states, blank)
 
     def treats(tree: Tree) -> bool:
         return any(leaf.action_among(rule.actions) != control for leaf in leaves(tree))
@@ -33,7 +43,7 @@ def case_expression(rule: DecisionRule, typed: bool) -> str:
             tested, rest = sides[:1], list(lines(tree.no))
         yield "CASE"
         for states, side in tested:
-            test = condition(trait, states, blank=tree.blank and not trait.strict, typed=typed)
+            test = test_of(trait, states, tree.blank and not trait.strict)
             yield from _indented(f"WHEN {test} THEN", list(lines(side)))
         yield from _indented("ELSE", rest)
         yield "END"
@@ -44,9 +54,7 @@ def case_expression(rule: DecisionRule, typed: bool) -> str:
         return quoted(control)
     cases = []
     for listed in rule.rules:
-        tests = [
-            condition(traits[name], states_of(x), blank=False, typed=typed) for name, x in listed.when.items()
-        ]
+        tests = [test_of(traits[name], states_of(x), False) for name, x in listed.when.items()]
         cases.append(
             f"  WHEN {' AND '.join(tests) or '1 = 1'} THEN {quoted(listed.action_among(rule.actions))}"
         )
