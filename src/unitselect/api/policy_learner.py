@@ -1,51 +1,89 @@
 """`target` as a scikit-learn estimator."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from unitselect.api.learner_inputs import (
+    Arguments,
+    by_position,
+    feature_table,
+    has_feature_names,
+    header_of,
+    sorted_arms,
+)
 from unitselect.api.study_options import design_of
 from unitselect.checks import checked
 from unitselect.columns.column import Column
-from unitselect.columns.keeping import whole_columns
 from unitselect.columns.partitions import Partitions
+from unitselect.columns.passing import Expected, encoded_batches
 from unitselect.columns.states import trait_codes
 from unitselect.design.reading import Reader
-from unitselect.errors import DataError
+from unitselect.errors import DataError, OptionError
 from unitselect.limits import Limits
 from unitselect.notices import grouped_by_kind
 from unitselect.objective.profit import profit
-from unitselect.results.acting.decisions import Decider, with_names
-from unitselect.tables import ReadOptions, cells, open_table
-from unitselect.tables.extended import Extended
+from unitselect.results.acting.decisions import Decider
+from unitselect.tables import ReadOptions, Source, cells, open_table
+from unitselect.tables.sparse import SparseTable
+from unitselect.tables.table import matching_columns
 from unitselect.trials.judging.contenders import SavedPolicy
 from unitselect.trials.judging.judge import JudgeOptions, judge_study
 from unitselect.trials.options import TargetOptions
 from unitselect.trials.study import study_policy
 
-_TREATMENT, _OUTCOME, _WEIGHT, _CLUSTER, _PROPENSITY = (
-    "the treatment",
-    "the outcome",
-    "the weight",
-    "the cluster",
-    "the propensity",
-)
+
+class _DataValueError(DataError, ValueError):
+    pass
+
+
+class _OptionValueError(OptionError, ValueError):
+    pass
+
+
+@contextmanager
+def _as_value_errors() -> Iterator[None]:
+    """scikit-learn's callers expect a ValueError for bad input."""
+    try:
+        yield
+    except DataError as error:
+        raise _DataValueError(*error.args) from None
+    except OptionError as error:
+        raise _OptionValueError(*error.args) from None
 
 
 class PolicyLearner(BaseEstimator):  # type: ignore[misc]
     """Learns whom to treat from features X, an outcome y and each row's `treatment`, as `target` does.
 
-    Every column of X is taken as baseline: recorded before the treatment.
+    X is a data frame, an array or a sparse matrix. Each of its columns is taken as baseline, which means that it was
+    recorded before the treatment. A frame's index is not a feature. With metadata routing on, the estimator asks for
+    `treatment` in `fit` and in `score` without being told to.
 
-    The parameters are those of `profit` and `target`, with `random_state` for the seed and `n_jobs` for the threads.
-    Once fitted, `policy_` is the Policy with its evidence, and `arms_` has the control and then each arm, as given.
-    With metadata routing on, it asks for `treatment` in `fit` and in `score` without being told to.
+    Parameters
+    ----------
+    worth, cost, control
+        As for `profit`.
+    depth, flexible, budget, spend, adjust, trim, confidence
+        As for `target`.
+    random_state
+        The seed, or a source of one.
+    n_jobs
+        The number of threads. None means 1 outside a joblib context, -1 all the cores, and -2 all but one.
+
+    Attributes
+    ----------
+    policy_
+        The Policy, with its evidence.
+    arms_
+        The control and then each arm, as they were given.
     """
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"treatment": True}
@@ -72,6 +110,7 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
         self.adjust, self.trim, self.confidence = adjust, trim, confidence
         self.random_state, self.n_jobs = random_state, n_jobs
 
+    @_as_value_errors()
     def fit(
         self,
         X: Any,
@@ -81,47 +120,62 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
         cluster: ArrayLike | None = None,
         propensity: ArrayLike | None = None,
     ) -> Self:
-        """`y` is a number, such as 0 or 1. `propensity` is each row's known chance of being treated."""
+        """Learn the policy.
+
+        Parameters
+        ----------
+        X, y, treatment
+            Each row's features, its outcome as a number, and its arm.
+        sample_weight, cluster
+            Each row's weight, and the group with which it was assigned.
+        propensity
+            The known probability of treatment: one number, one for each row, or a matrix with a column for each arm
+            and the control. Its columns are named for the arms, or else sorted as `predict_proba` sorts them.
+        """
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = int(check_random_state(seed).randint(2**30))
         options = _checked_options(self.flexible, self.confidence, seed, self.depth, self.budget, self.spend)
-        X = _dense(X)
-        self.__dict__.pop("feature_names_in_", None)
-        reader, table = self._reader(X, y, treatment, sample_weight, cluster, propensity, seed)
+        features = feature_table(X)
+        reader, table = self._reader(features, y, treatment, sample_weight, cluster, propensity, seed)
         self.policy_, self._ensemble = study_policy(reader.read(table), options, None, table.limits)
-        with open_table(with_names(X), (), ReadOptions()) as features:
-            self._header, self.n_features_in_ = features.header, len(features.header)
-        if not isinstance(X, np.ndarray) and all(isinstance(x, str) for x in getattr(X, "columns", X)):
+        self._header = header_of(features)
+        self.n_features_in_ = len(self._header)
+        self.__dict__.pop("feature_names_in_", None)
+        if has_feature_names(X):
             self.feature_names_in_ = np.array(self._header, dtype=object)
-        given, finder = np.asarray(treatment).ravel(), cells.LabelFinder(self.policy_.actions)
-        firsts = given[np.unique(given.astype(str), return_index=True)[1]]
+        arms = sorted_arms(treatment)
+        finder = cells.LabelFinder(self.policy_.actions)
         # What is none of the actions is a blank, which may be the control.
-        places = {finder.named(x): i for i, x in enumerate(firsts.tolist())}
-        self.arms_ = firsts[
-            [places.get(arm, places.get(None, 0)) for arm in range(len(self.policy_.actions))]
-        ]
+        places = {finder.named(arm): place for place, arm in enumerate(arms.tolist())}
+        self.arms_ = arms[[places.get(arm, places.get(None, 0)) for arm in range(len(self.policy_.actions))]]
         return self
 
+    @_as_value_errors()
     def predict(self, X: Any) -> NDArray[Any]:
         """Each row's arm, or the control."""
         table = self._table(X)
         decider = Decider(self.policy_.rule)
-        columns, count = _read(table, decider.wanted)
         with grouped_by_kind():
-            arms = decider.decide(columns, count)[0]
+            arms = [decider.decide(columns, count)[0] for columns, count in _batches(table, decider.expected)]
             decider.finish("X")
-        return np.asarray(self.arms_[arms])
+        return np.asarray(self.arms_[np.concatenate(arms)])
 
+    @_as_value_errors()
     def effect(self, X: Any) -> NDArray[np.float64]:
         """Each row's uplift, the conditional average treatment effect (CATE) on y. Several arms have a column each."""
-        table, ensemble = self._table(X), self._ensemble
-        columns, count = _read(table, [trait.name for trait in ensemble.traits])
-        codes = list(map(trait_codes, ensemble.traits, columns.values(), ensemble.usual_codes))
-        outcomes = ensemble.outcomes(codes, count)
+        table = self._table(X)
+        ensemble = self._ensemble
+        parts = []
+        with grouped_by_kind():
+            for columns, count in _batches(table, {trait.name: trait.scale for trait in ensemble.traits}):
+                codes = list(map(trait_codes, ensemble.traits, columns.values(), ensemble.usual_codes))
+                parts.append(ensemble.outcomes(codes, count))
+        outcomes = np.concatenate(parts)
         effects = outcomes[:, 1:] - outcomes[:, :1]
         return effects[:, 0] if len(self.arms_) == 2 else effects
 
+    @_as_value_errors()
     def score(
         self,
         X: Any,
@@ -131,7 +185,7 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
         cluster: ArrayLike | None = None,
         propensity: ArrayLike | None = None,
     ) -> float:
-        """The policy's doubly robust gain per head on these rows, against treating nobody."""
+        """The policy's doubly robust gain per head on these rows, against treating nobody. See `fit`."""
         reader, table = self._reader(self._table(X), y, treatment, sample_weight, cluster, propensity, 0)
         rule = SavedPolicy("the policy", self.policy_.rule, None)
         reader = replace(reader, design=replace(reader.design, read=rule.reads, learns=False))
@@ -139,57 +193,50 @@ class PolicyLearner(BaseEstimator):  # type: ignore[misc]
             reader.read(table), JudgeOptions([rule], None, None, None, self.confidence, 0), table.limits
         ).gain
 
-    def _table(self, X: Any) -> Any:
-        """A matrix has the columns that `fit` was given."""
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.allow_nan = True
+        tags.input_tags.categorical = True
+        tags.input_tags.sparse = True
+        tags.input_tags.string = True
+        return tags
+
+    def _table(self, X: Any) -> Source:
         check_is_fitted(self)
-        if not isinstance(X := _dense(X), np.ndarray):
-            return X
-        if (X := X.reshape(len(X), -1)).shape[1] != self.n_features_in_:
-            raise DataError(
-                f"X has {X.shape[1]} features, but PolicyLearner was fitted on {self.n_features_in_}"
-            )
-        return dict(zip(self._header, X.T, strict=True))
+        table = feature_table(X, self._header)
+        return table if hasattr(self, "feature_names_in_") else by_position(table, self._header)
 
     def _reader(
-        self, X: Any, y: Any, treatment: Any, weights: Any, cluster: Any, propensity: Any, seed: int
+        self, features: Source, y: Any, treatment: Any, weights: Any, cluster: Any, propensity: Any, seed: int
     ) -> tuple[Reader, Partitions]:
+        if y is None:
+            raise DataError("PolicyLearner requires y to be passed, but the target y is None")
         if treatment is None:
             raise DataError(
                 "give each row's arm, as in fit(X, y, treatment=t). In cross-validation, first call "
                 "sklearn.set_config(enable_metadata_routing=True)"
             )
-        given = {
-            _TREATMENT: treatment,
-            _OUTCOME: y,
-            _WEIGHT: weights,
-            _CLUSTER: cluster,
-            _PROPENSITY: propensity,
-        }
-        # scikit-learn matches rows by their position.
-        columns = {name: getattr(x, "values", x) for name, x in given.items() if x is not None}
-        weights, cluster, propensity = (x if x in columns else None for x in (_WEIGHT, _CLUSTER, _PROPENSITY))
+        given = {"treatment": treatment, "y": y, "sample_weight": weights, "cluster": cluster}
+        arguments = Arguments.of(features, given, propensity)
         goal = profit(
-            _TREATMENT,
+            arguments.names["treatment"],
             "" if self.control is None else self.control,
-            outcome=_OUTCOME,
+            outcome=arguments.names["y"],
             worth=self.worth,
             cost=self.cost,
         )
-        with open_table(with_names(X), (), ReadOptions()) as features:
-            # A column that is itself called "all" would take that word's place.
-            baseline = "*" if features.matching("all") else "all"
         design = design_of(
-            baseline=baseline,
+            # A column that is itself called "all" would take that word's place.
+            baseline="*" if matching_columns(header_of(features), "all") else "all",
             adjust=self.adjust,
-            cluster=cluster,
-            weights=weights,
-            propensity=propensity,
+            cluster=arguments.names.get("cluster"),
+            weights=arguments.names.get("sample_weight"),
+            propensity=arguments.propensity,
             trim=self.trim,
         )
-        limits = Limits.starting_now(None if (self.n_jobs or 0) < 1 else self.n_jobs)
-        return Reader(goal, design, ReadOptions(), seed), Partitions.of(
-            Extended.of(with_names(X), columns), None, limits
-        )
+        limits = Limits.starting_now(effective_n_jobs(self.n_jobs or None))
+        return Reader(goal, design, ReadOptions(), seed), Partitions.of(arguments.table, None, limits)
 
 
 @checked()
@@ -204,13 +251,14 @@ def _checked_options(
     return TargetOptions(depth, flexible, budget, spend, None, confidence, None, False, seed)
 
 
-def _read(table: Any, names: Sequence[str]) -> tuple[dict[str, Column], int]:
-    """The named columns, and the number of rows."""
-    columns = whole_columns(table, names or None, ReadOptions())
-    return dict(zip(names, columns, strict=False)), len(columns[0].codes)
-
-
-def _dense(X: Any) -> Any:
-    if hasattr(X, "toarray"):
-        return X.toarray()
-    return np.asarray(X) if isinstance(X, list | tuple) else X
+def _batches(source: Source, expected: Expected) -> Iterator[tuple[dict[str, Column], int]]:
+    """The `expected` columns of each batch of rows, and how many rows it has."""
+    if isinstance(source, SparseTable):
+        source = source.only(list(expected))
+    empty = True
+    with open_table(source, list(expected), ReadOptions()) as table:
+        for batch, columns in encoded_batches(table, expected):
+            empty = False
+            yield columns, len(batch.places)
+    if empty:
+        raise DataError("X has no rows")

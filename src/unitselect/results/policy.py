@@ -161,9 +161,11 @@ class Policy(Tabular):
         figures = {name: [getattr(rule, name) for rule in self.rules] for name in names}
         if self.evidence or len(self.actions) > 2:
             figures = {"action": [self.action_of(rule) for rule in self.rules], **figures}
+        if self.tree is None:
+            states = [{name: str(state) for name, state in rule.when.items()} for rule in self.rules]
+            return with_units(self.units, states, figures)
         whens = [{name: either(states_of(x)) for name, x in rule.when.items()} for rule in self.rules]
-        names = list(self.units) if self.tree is None else [trait.name for trait in self.traits]
-        return with_units(names, whens, figures)
+        return with_units([trait.name for trait in self.traits], whens, figures)
 
     @checked(writes={"path": None}, may_replace="self")
     def save(self, path: PathLike) -> None:

@@ -24,6 +24,7 @@ from unitselect.tables.delimited import read_delimited
 from unitselect.tables.extended import Extended
 from unitselect.tables.folders import Folder, as_folder
 from unitselect.tables.frames import read_frame
+from unitselect.tables.sparse import SparseTable
 from unitselect.tables.table import Batch, ReadOptions, Table, matching_columns
 from unitselect.tables.typed_files import read_arrow, read_parquet, read_stata
 
@@ -58,6 +59,9 @@ def open_table(
         return
     if isinstance(source, Folder):
         yield _as_stated(source.table(options), options)
+        return
+    if isinstance(source, SparseTable):
+        yield source.table()
         return
     if not isinstance(source, str | os.PathLike):
         yield _as_stated(read_frame(source, options), options)
