@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -64,42 +64,26 @@ class _Pool(ThreadPoolExecutor):
         return super().submit(copy_context().run, partial(work, *arguments, **keywords))
 
 
-class _OneBlasThread:
-    """BLAS adds up in an order that depends on its threads, and has one setting for the whole process.
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """Our own threads already use the cores, and BLAS adds up in an order that depends on its threads.
 
-    Calls that overlap share one limit, and the last to end puts back what the first found.
+    Its setting belongs to the whole process, so only a call in the main thread changes it, and puts it back.
     """
+    if threading.current_thread() is not threading.main_thread():
+        return nullcontext()
+    # The limit reaches only the libraries that are loaded.
+    import scipy.optimize  # noqa: F401
+    from threadpoolctl import threadpool_limits
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._calls = 0
-        self._limit = ExitStack()
-
-    def __enter__(self) -> None:
-        # The limit reaches only the libraries that are loaded.
-        import scipy.optimize  # noqa: F401
-        from threadpoolctl import threadpool_limits
-
-        with self._lock:
-            if not self._calls:
-                self._limit.enter_context(threadpool_limits(1, user_api="blas"))
-            self._calls += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._calls -= 1
-            if not self._calls:
-                self._limit.close()
-
-
-_ONE_BLAS_THREAD = _OneBlasThread()
+    limit: AbstractContextManager[object] = threadpool_limits(1, user_api="blas")
+    return limit
 
 
 @contextmanager
 def working(limits: Limits) -> Iterator[Workers]:
     workers = Workers(limits, _Pool(limits.threads))
     try:
-        with _ONE_BLAS_THREAD:
+        with _one_blas_thread():
             yield workers
     finally:
         workers.ended.set()
