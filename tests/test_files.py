@@ -10,6 +10,7 @@ from processes import EXAMPLES, python, unitselect
 
 import unitselect as us
 from unitselect.api import best_units
+from unitselect.files import atomic_writer
 from unitselect.report import plot_gain, write_report
 
 GOAL = "--treatment Ad=yes --outcome Buy=yes --benefit 45,-15,-10,-60"
@@ -137,3 +138,19 @@ def test_standard_output_that_the_shell_appends_to_a_file_keeps_what_was_there(t
         line = f"--units Age {GOAL} -o /dev/stdout".split()
         unitselect("score", EXAMPLES / "advertising.toml", tmp_path / "t.csv", *line, stdout=out)
     assert log.read_text().splitlines()[:2] == ["earlier", "Age,value"]
+
+
+def test_a_write_protected_output_is_refused(tmp_path):
+    (path := tmp_path / "policy.json").write_text("signed off")
+    path.chmod(0o444)
+    with pytest.raises(us.FormatError, match="it is write-protected"):
+        us.policy_tree({"x": [1, 2]}, [-1, 1], 1).save(path)
+    assert path.read_text() == "signed off"
+
+
+def test_the_draft_of_a_private_file_is_private(tmp_path):
+    (path := tmp_path / "patients.csv").touch(0o640)
+    with atomic_writer(path):
+        (draft,) = tmp_path.glob(".*.part")
+        assert draft.stat().st_mode & 0o077 == 0
+    assert path.stat().st_mode & 0o777 == 0o640
