@@ -12,7 +12,7 @@ install = $(PIP) --no-build-isolation -C build-dir=build/release \
 	-C cmake.define.UNITSELECT_WERROR=$(STRICT) -C cmake.define.UNITSELECT_CHECKS=$(STRICT) '.$(1)'
 STRICT ?= OFF
 
-.PHONY: demo test test-all test-lowest test-clang docs lint sanitize sanitize-threads clean
+.PHONY: demo test test-all test-lowest test-newest test-clang docs lint sanitize sanitize-threads clean
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
@@ -27,9 +27,18 @@ test-all: .venv/installed-test
 test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) tools/lowest_versions.py dask polars > build/lowest/requirements.txt
-	build/lowest/bin/pip install --quiet --no-compile -r build/lowest/requirements.txt cmake ninja duckdb hypothesis pytest pytest-timeout pytest-xdist
+	build/lowest/bin/pip install --quiet --no-compile -r build/lowest/requirements.txt \
+		cmake ninja duckdb hypothesis 'psycopg[binary]' pymysql pytest pytest-timeout pytest-xdist
 	PATH="$(CURDIR)/build/lowest/bin:$$PATH" build/lowest/bin/pip install --quiet --no-build-isolation .
 	build/lowest/bin/python -m pytest -q -n auto
+
+# The newest Python on the PATH, unless NEWEST names one. Anything deprecated is an error.
+NEWEST ?= $(shell for minor in $$(seq 30 -1 11); do python3.$$minor -c '' 2>/dev/null && echo python3.$$minor && break; done)
+test-newest:
+	$(NEWEST) -m venv --clear build/newest
+	build/newest/bin/pip install --quiet --no-compile '.[test]'
+	build/newest/bin/python -m pytest -q -n auto \
+		-W error::DeprecationWarning -W error::PendingDeprecationWarning -W error::FutureWarning
 
 test-clang: .venv/installed-test
 	CXX=clang++ $(PIP) --no-build-isolation --no-deps --upgrade --target build/clang/package -C build-dir=build/clang/core \

@@ -18,11 +18,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# Programs that the tests start must give their warnings.
-os.environ.pop("PYTHONWARNINGS", None)
-
 # A shell starts a background job with Ctrl-C ignored, and the tests that press it would then never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    """Programs that the tests start have the warning filters that pytest was given, and no others."""
+    os.environ["PYTHONWARNINGS"] = ",".join(config.getoption("pythonwarnings") or ())
 
 
 @pytest.hookimpl(tryfirst=True)
