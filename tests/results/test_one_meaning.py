@@ -313,3 +313,8 @@ def test_a_blank_control_is_an_empty_action(tmp_path):
     policy, rows = us.Policy.load(path), pd.DataFrame({"x": [1, 2, 3]})
     assert all(actions == ["", "treat", ""] for actions in routes(policy, rows, tmp_path).values())
     assert [leaf["action"] for leaf in policy.to_dict()["leaves"]] == ["", "treat"]
+
+
+def test_a_label_that_engines_put_in_lower_case_differently_still_matches_itself(tmp_path):
+    policy, rows = rule_on(["İzmir", "a", "b"], [1, 0, 0]), pd.DataFrame({"x": ["İzmir ", "a"]})
+    assert all(actions == ["treat", "skip"] for actions in routes(policy, rows, tmp_path).values())

@@ -48,8 +48,8 @@ def _labels(trait: Trait, column: str, states: Collection[str], blank: bool) -> 
     named = named_labels(trait, states)
     keys = {x: cells.key_of(x) for x in (*trait.states, *trait.rare) if x}
     sharing = Counter(keys.values())
-    # Labels that differ only in case or in zeros were kept apart on purpose.
-    exact = [x for x in named if sharing[keys[x]] > 1]
+    # Labels that differ only in case or in zeros were kept apart on purpose. Beyond ASCII, engines differ in LOWER.
+    exact = [x for x in named if sharing[keys[x]] > 1 or not x.isascii()]
     loose = [spelling for x in named if sharing[keys[x]] == 1 for spelling in _spellings(x, keys[x])]
     if blank != (OTHER in states):
         loose += [x for x in cells.SPELLINGS_OF_A_BLANK if x not in sharing]
