@@ -77,7 +77,10 @@ def test_a_rule_cuts_dates_at_a_date(spelling):
 
 
 def test_a_week_is_its_monday():
-    weeks, mondays = column(DAYS.dt.strftime("%G-W%V")), column(DAYS - pd.to_timedelta(DAYS.dt.weekday, "D"))
+    weeks, mondays = (
+        column(DAYS.dt.strftime("%G-W%V")),
+        column(DAYS - pd.to_timedelta(DAYS.dt.day_of_week, "D")),
+    )
     assert list(weeks.amounts[weeks.codes]) == list(mondays.amounts[mondays.codes])
 
 

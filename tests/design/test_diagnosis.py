@@ -98,7 +98,7 @@ def test_a_greedy_bandit_makes_no_clusters_but_cannot_hide_any():
 
 def test_people_whose_visits_follow_one_another_are_named_before_the_time():
     trial = misleading.repeated_people(np.random.default_rng(0), 200, 30)
-    moments = np.datetime64("2023-01-01T00:00:00") + 600 * np.arange(len(trial))
+    moments = np.datetime64("2023-01-01T00:00:00") + np.timedelta64(600, "s") * np.arange(len(trial))
     assert findings(trial.assign(when=moments)) == {"cluster": {"customer"}}
 
 

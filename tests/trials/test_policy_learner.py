@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 import sklearn
+from packaging.version import Version
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_validate
@@ -62,7 +63,9 @@ def test_a_pipeline_and_cross_validation_route_the_treatment(data):
     assert np.mean(pipeline.fit(X, y, policylearner__treatment=t).predict(X) == (X.a > 0)) > 0.9
     with sklearn.config_context(enable_metadata_routing=True):
         routed = {"params": {"treatment": t}, "cv": 2}
-        assert cross_validate(pipeline, X, y, **routed)["test_score"] == pytest.approx([0.12] * 2, abs=0.06)
+        # Before 1.8, scikit-learn's default scorer passes no metadata to a pipeline.
+        scored = pipeline if Version(sklearn.__version__) >= Version("1.8") else pipeline[-1]
+        assert cross_validate(scored, X, y, **routed)["test_score"] == pytest.approx([0.12] * 2, abs=0.06)
         assert np.mean(cross_val_predict(pipeline, X, y, **routed) == (X.a > 0)) > 0.9
         search = GridSearchCV(us.PolicyLearner(cost=0.25), {"depth": [0, 1]}, cv=2, refit=False)
         assert search.fit(X, y, treatment=t).best_params_ == {"depth": 1}
