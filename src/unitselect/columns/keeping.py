@@ -82,6 +82,10 @@ class _Seen:
     def add(self, table: Table, array: Any, places: RowNumbers) -> None:
         # A column that cannot be read is refused when the rows that were drawn are.
         with suppress(DataError):
+            if self.survey.is_full_of(array.type) and not self._lowest_too:
+                # Few of these cells will be kept, so finding the distinct ones first would be wasted.
+                self.survey.add(array)
+                return
             distinct = DistinctCells.of(self._name, table, array, places, unsaved_too=True).distinct
             self.survey.add(distinct)
             if self._lowest_too:

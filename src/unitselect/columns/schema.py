@@ -64,6 +64,10 @@ class Survey:
     def __bool__(self) -> bool:
         return bool(self._parts)
 
+    def is_full_of(self, cell_type: Any) -> bool:
+        """Whether it has all the cells that it can keep, and they are of this Arrow type."""
+        return self._highest_hash is not None and bool(self._parts[0].type == cell_type)
+
     def add(self, cells: Any) -> None:
         """Cells that were added before change nothing."""
         if self._highest_hash is not None:
