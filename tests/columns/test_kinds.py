@@ -23,7 +23,7 @@ GOAL = us.benefit(("t", 1), outcome=("y", 1), payoffs=(1, 0, 0, -1))
 
 
 def column(cells, **options):
-    return whole_columns({"x": cells}, ["x"], ReadOptions(**options))[0]
+    return next(whole_columns({"x": cells}, ["x"], ReadOptions(**options)))
 
 
 def rule_for(cells, good, **options):

@@ -91,7 +91,7 @@ def stores(rows, rng, folder):
 
 
 def kept(source):
-    return whole_columns(source, ["x"], OPTIONS)
+    return list(whole_columns(source, ["x"], OPTIONS))
 
 
 def sampled(source):

@@ -209,12 +209,12 @@ class Drawing:
         return part[0][kept], some_rows(part[1], kept)
 
 
-def whole_columns(source: Source, names: Sequence[str] | None, options: ReadOptions) -> list[Column]:
-    """Every row of the named columns, or of all."""
+def whole_columns(source: Source, names: Sequence[str] | None, options: ReadOptions) -> Iterator[Column]:
+    """Every row of the named columns, or of all. Each is encoded when it is asked for."""
     partitions = Partitions.of(source, None, Limits.starting_now())
     with open_table(partitions.head, names or (), options) as table:
         names = table.header if names is None else names
-        return list(Drawing(names, options, names).sample(table, partitions).columns) if names else []
+        return Drawing(names, options, names).sample(table, partitions).columns if names else iter(())
 
 
 def _noted(part: Numbered, table: Table, seen: Sequence[_Seen]) -> Numbered:

@@ -103,10 +103,13 @@ def _gains(given: Any) -> tuple[tuple[str, ...], Numbers]:
 
 
 def _candidates(features: Source, options: ReadOptions, count: int) -> list[Candidate]:
-    columns = whole_columns(with_names(features), None, options)
-    if not columns:
+    found = []
+    # One column at a time is held in full, since the search needs only the codes.
+    for column in whole_columns(with_names(features), None, options):
+        if (rows := len(column.codes)) != count:
+            raise DataError(f"there are {rows:,} rows of features, but {count:,} of gains")
+        candidate = as_candidate(column, np.arange(rows))
+        found.append(candidate and replace(candidate, numbers=None))
+    if not found:
         raise DataError("the features have no columns")
-    if (rows := len(columns[0].codes)) != count:
-        raise DataError(f"there are {rows:,} rows of features, but {count:,} of gains")
-    found = varying(as_candidate(column, np.arange(rows)) for column in columns)
-    return [replace(candidate, numbers=None) for candidate in found]
+    return varying(found)
