@@ -13,7 +13,7 @@ find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
 # Only the loops over table entries gain from -O3. These patterns match the paths of their sources.
-set(table_loops "tables/|passes/|sources/|leaves|triples|screen|table_pass|graph_circuit|moments")
+set(table_loops "tables/|panel|passes/|sources/|leaves|triples|screen|table_pass|graph_circuit|moments")
 if(NOT MSVC)
   set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 endif()
@@ -84,7 +84,7 @@ function(add_extension name folder)
   install(TARGETS ${name} LIBRARY DESTINATION unitselect/_core)
 endfunction()
 
-add_extension(_solver units units/*.cpp circuits/contraction/*.cpp)
+add_extension(_solver units units/*.cpp circuits/contraction/contraction.cpp)
 add_extension(_compiler circuits/compiler circuits/compiler/*.cpp)
 add_extension(_passes circuits/passes circuits/passes/*.cpp)
 add_extension(_rules rules rules/*.cpp circuits/contraction/*.cpp)

@@ -30,6 +30,7 @@ def random_techniques(rng):
     """Switch each technique on or off, and shrink the sizes at which they start, so that small problems use them."""
     return {name: rng.random() < 0.75 for name in SWITCHES} | {
         "first_turn": rng.choice([0, 0, 1e8]),
+        "chain_warm_up": rng.choice([0, 1e8]),
         "leaf_entries": rng.choice([1, 1, 4, 64]),
         "sharpening_entries": rng.choice([0, 8, 256]),
         "slice_entries": rng.choice([2, 8, 64]),

@@ -71,6 +71,7 @@ class Control {
     return false;
   }
   void release(int64_t bytes) { reserved_.fetch_sub(bytes, std::memory_order_relaxed); }
+  int64_t reserved() const { return reserved_.load(std::memory_order_relaxed); }
   // The whole budget, in bytes.
   int64_t memory() const { return memory_limit_; }
 

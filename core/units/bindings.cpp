@@ -148,20 +148,30 @@ nb::tuple run_tree_search(Search& search, std::optional<PlainScoredPath> task,
   return nb::make_tuple(reason, best, plain(state.bound), tasks, plain(state.stats));
 }
 
-// Returns (why it stopped, the states of a unit that beats `known_value` or none, its value, the bound, the
-// nodes).
-nb::tuple run_chain_search(std::vector<int> cards, nb::iterable factors, nb::iterable payoffs,
-                           std::vector<int> units, double known_value, double max_work,
-                           PlainResolution resolution, const nb::tuple& limits) {
-  const Network network = read_network(std::move(cards), factors, payoffs, std::move(units));
+void init_chain_search(ChainSearch* self, std::vector<int> cards, nb::iterable factors, nb::iterable payoffs,
+                       std::vector<int> units, PlainResolution resolution, int threads, double warm_up_work,
+                       int64_t memory) {
+  Network network = read_network(std::move(cards), factors, payoffs, std::move(units));
   require(!network.units.empty() && network.payoffs.size() == 1, "a chain needs units and one payoff");
-  LimitedCall run(limits);
-  ChainResult result{{}, known_value};
-  const auto reason = run([&] {
-    search_chain(network, max_work, read_resolution(resolution), run.control, run.counters, result);
-  });
-  return nb::make_tuple(reason, result.states, plain(Wide(result.value)), plain(Wide(result.bound)),
-                        run.counters.nodes.load());
+  require(threads >= 1, "a search needs a thread");
+  new (self) ChainSearch(std::move(network), read_resolution(resolution), threads, warm_up_work, memory);
+}
+
+// Returns (why it stopped, the states of a unit that beats `known_value` or none, its value, the bound, the
+// nodes, the threads).
+nb::tuple run_chain_search(ChainSearch& search, double known_value, double max_work, double seconds,
+                           nb::object progress) {
+  ProgressCounters& counters = search.counters;
+  const ChainIncumbent& incumbent = search.incumbent();
+  counters.nodes = 0;
+  auto report = [&] {
+    if (!progress.is_none()) progress(counters.nodes.load(), incumbent.value(), counters.bound.load());
+  };
+  const auto reason =
+      run_with_limits(search.control, seconds, [&] { search.run(known_value, max_work); }, report);
+  const double bound = std::max(counters.bound.load(), incumbent.value());
+  return nb::make_tuple(reason, incumbent.states(), plain(Wide(incumbent.value())), plain(Wide(bound)),
+                        counters.nodes.load(), search.threads_used());
 }
 
 }  // namespace
@@ -176,5 +186,9 @@ NB_MODULE(_solver, module) {
       .def("run", run_tree_search, nb::arg().none(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg(),
            nb::arg().none());
 
-  module.def("search_chain", run_chain_search);
+  nb::class_<ChainSearch>(module, "ChainSearch")
+      .def("__init__", init_chain_search)
+      .def("run", run_chain_search, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def_prop_ro("has_given_up", &ChainSearch::has_given_up)
+      .def_prop_ro("bytes_held", [](const ChainSearch& search) { return search.control.reserved(); });
 }

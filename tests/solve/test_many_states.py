@@ -1,5 +1,7 @@
 """Networks with many states and many zeros: the chain, the tree's filtering, and what a stopped run falls back on."""
 
+import itertools
+import math
 import random
 from dataclasses import replace
 
@@ -12,15 +14,16 @@ from random_techniques import random_techniques
 
 import unitselect as us
 from unitselect._solve import tuning
-from unitselect._solve.units.chain import search_chain
+from unitselect._solve.units.chain import ChainSearch
 from unitselect._solve.units.fallbacks import improve_stopped_ranking
 from unitselect._solve.units.portfolio import search_in_turns
 from unitselect._solve.units.problems import Ranking, Request
 from unitselect._solve.units.ranking import rank_network
 from unitselect._solve.units.search import SearchJob, search_tree
+from unitselect._solve.units.valuation import UnitValuer
 from unitselect._utils.limits import Limits
 from unitselect._worlds.merge import merge_worlds
-from unitselect._worlds.network import Factor
+from unitselect._worlds.network import Factor, FactorNetwork
 from unitselect.circuit.unit_circuit import UnitCircuit
 
 LIMITS = Limits.starting_now(threads=1)
@@ -35,7 +38,7 @@ def by_chain(network, to_beat=None):
     if not network.payoffs:
         nothing = Factor((), np.zeros(()), conditional=False)
         network = replace(network, payoffs=(nothing,))
-    outcome = search_chain(SearchJob(network), LIMITS, to_beat)
+    outcome = ChainSearch(SearchJob(network), 1, LIMITS.memory).run(math.inf, LIMITS, to_beat)
     assert not outcome.stopped_by
     return outcome.best
 
@@ -73,8 +76,42 @@ def test_chain_tree_and_circuit_agree_beyond_the_oracle(seed):
         )
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_a_chain_search_in_short_turns_on_threads_finds_the_optimum(seed):
+    """With no warm-up and tiny turns, it pauses, hands nodes over and changes chains all the time."""
+    network = merged(*many_state_problem(seed, size=30, states=6, units=14))
+    optimum = float(search_tree(SearchJob(network), LIMITS).best.value)
+    rng = random.Random(seed)
+    job = SearchJob(network, techniques={"chain_warm_up": rng.choice([0, 1e5, 1e7])})
+    chain = ChainSearch(job, rng.choice([1, 2, 4]), LIMITS.memory)
+    max_work = 1e4
+    outcome = chain.run(max_work, LIMITS, None)
+    assert outcome.stopped_by == "effort"
+    while outcome.stopped_by:
+        assert not chain.has_given_up and float(outcome.bound) >= optimum - 1e-7
+        max_work *= 1.3
+        outcome = outcome.followed_by(chain.run(max_work, LIMITS, outcome.key_to_beat(None)), job)
+    assert float(outcome.best.value) == approx(optimum, abs=1e-7)
+    assert UnitValuer([network], LIMITS).value(outcome.best.states) == approx(
+        optimum + network.constant, abs=1e-7
+    )
+
+
+def test_the_chain_keeps_to_its_turn_while_it_builds_its_pieces():
+    """Multiplying these tables out takes thousands of times the work that is allowed."""
+    rng = np.random.default_rng(0)
+    cards = (12,) * 8
+    scopes = itertools.combinations(range(8), 3)
+    factors = tuple(Factor(scope, rng.random((12, 12, 12)), conditional=False) for scope in scopes)
+    network = FactorNetwork(cards, factors, (Factor((0,), np.arange(12.0), conditional=False),), units=(7,))
+    chain = ChainSearch(SearchJob(network), 1, LIMITS.memory)
+    outcome = chain.run(1e6, LIMITS, None)
+    assert (outcome.stopped_by, outcome.best, chain.has_given_up) == ("effort", None, False)
+
+
 def test_a_chain_that_gives_up_hands_its_unit_to_the_tree(monkeypatch):
-    monkeypatch.setattr(tuning, "CHAIN_TURN_WORK", 1)
+    for turn in ("SHORT_CHAIN", "SECOND_TREE", "LONG_CHAIN"):
+        monkeypatch.setattr(tuning, f"{turn}_TURN_WORK", 1e6)
     turns = 0
     for seed in range(8):
         network = merged(*many_state_problem(seed, size=30, states=6, units=12))
@@ -88,11 +125,12 @@ def test_a_chain_that_gives_up_hands_its_unit_to_the_tree(monkeypatch):
 
 def test_a_chain_beyond_the_range_of_a_float_leaves_the_answer_to_the_tree():
     builder = us.ModelBuilder().root("H", [0.2, 0.3, 0.5])
-    for name in "ABC":
-        builder.table(name, (0, 1), ["H"], [[1, 1e-200], [1, 2e-200], [1, 0]])
+    for name, last_row in zip("ABC", ([0, 1], [0, 1], [1, 0]), strict=True):
+        builder.table(name, (0, 1), ["H"], [[1, 1e-200], [1, 2e-200], last_row])
     model = builder.build()
     network = merge_worlds(model, us.parse_objective("P(H=1 | A=1, B=1)").resolve(model), ["C"], None)
-    assert search_chain(SearchJob(network), LIMITS, None).stopped_by == "range"
+    chain = ChainSearch(SearchJob(network), 1, LIMITS.memory)
+    assert chain.run(math.inf, LIMITS, None).stopped_by == "range" and chain.has_given_up
     best = search_in_turns(SearchJob(network, techniques={"first_turn": 0}), LIMITS).best
     assert (best.states, float(best.value)) == ((1,), approx(2.4 / 2.6))
 

@@ -2,71 +2,18 @@
 #include "circuits/contraction/sparse_steps.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 #include <numeric>
 #include <span>
 
+#include "circuits/contraction/key_numbering.hpp"
 #include "circuits/tuning.hpp"
 
 namespace unitselect {
 namespace {
 
-// An entry's index in the dense table, which may be far too large to hold.
-using EntryKey = uint64_t;
-
-constexpr double kMaxEntryKey = 0x1p62;
-constexpr uint32_t kUnnumbered = UINT32_MAX;
-
 // Thrown as soon as the steps pass a limit.
 struct SparseLimitExceeded {};
-
-// Numbers keys from 0 as they are first met, through a plain array if that is small and otherwise by hashing.
-class KeyNumbering {
- public:
-  // The keys are below `key_range`, and about `lookups` of them will be asked for.
-  KeyNumbering(double key_range, double lookups)
-      : hashed_(key_range > max_direct_slots(lookups)),
-        slots_(hashed_ ? kInitialHashSlots : size_t(key_range), kUnnumbered) {}
-
-  // The key's number, or kUnnumbered.
-  uint32_t find(EntryKey key) { return slot(key); }
-
-  uint32_t find_or_add(EntryKey key) {
-    uint32_t& number = slot(key);
-    if (number != kUnnumbered) return number;
-    number = uint32_t(keys.size());
-    keys.push_back(key);
-    if (hashed_ && 2 * keys.size() > slots_.size()) {
-      slots_.assign(4 * slots_.size(), kUnnumbered);
-      for (uint32_t i = 0; i < keys.size(); ++i) slot(keys[i]) = i;
-    }
-    return uint32_t(keys.size() - 1);
-  }
-
-  std::vector<EntryKey> keys;  // The key of each number.
-
- private:
-  static constexpr size_t kInitialHashSlots = 1024;
-
-  static double max_direct_slots(double lookups) {
-    using namespace circuits::tuning;
-    return std::clamp(kDirectSlotsPerLookup * lookups, kMinDirectSlots, kMaxDirectSlots);
-  }
-
-  // Fibonacci hashing with linear probing.
-  uint32_t& slot(EntryKey key) {
-    if (!hashed_) return slots_[key];
-    size_t index = (key * 0x9e3779b97f4a7c15u) >> (64 - std::countr_zero(slots_.size()));
-    while (slots_[index] != kUnnumbered && keys[slots_[index]] != key) {
-      index = (index + 1) & (slots_.size() - 1);
-    }
-    return slots_[index];
-  }
-
-  const bool hashed_;
-  std::vector<uint32_t> slots_;
-};
 
 // What an operand's entry contributes to the two keys of a join.
 struct JoinKeys {
@@ -112,13 +59,13 @@ class SparseStepBuilder {
         max_products_(max_products),
         max_entries_(max_entries) {}
 
-  // Stores the nonzero entries of a leaf or, with `unit_magnitudes`, all of them with a magnitude of 1.
-  void set_leaf(int node, const std::vector<double>& values, bool unit_magnitudes = false) {
+  // Stores the nonzero entries of a leaf.
+  void set_leaf(int node, const std::vector<double>& values) {
     for (size_t entry = 0; entry < values.size(); ++entry) {
-      if (values[entry] == 0 && !unit_magnitudes) continue;
+      if (values[entry] == 0) continue;
       keys_[node].push_back(entry);
       tables[node].values.push_back(values[entry]);
-      tables[node].magnitudes.push_back(unit_magnitudes ? 1 : std::abs(values[entry]));
+      tables[node].magnitudes.push_back(std::abs(values[entry]));
     }
     tables[node].size = keys_[node].size();
   }
@@ -272,12 +219,12 @@ class SparseStepBuilder {
 }  // namespace
 
 std::vector<SparseNode> sparse_steps(const Network& network, const Contraction& plan, double max_products,
-                                     double max_entries, bool averaging, Control& control) try {
+                                     double max_entries, Control& control) try {
   SparseStepBuilder builder(plan, max_products, max_entries, control);
   int input_count = 0;
   for (int unit : network.units) builder.set_leaf(input_count++, std::vector(plan.card(unit), 1.0));
   for (const Factor& factor : network.factors) builder.set_leaf(input_count++, factor.values);
-  for (const Factor& payoff : network.payoffs) builder.set_leaf(input_count++, payoff.values, averaging);
+  for (const Factor& payoff : network.payoffs) builder.set_leaf(input_count++, payoff.values);
 
   const std::vector<int> order = plan.depth_first();
   for (int node : order) {

@@ -31,10 +31,7 @@ struct SparseNode {
 
 // Returns a table for each node of the plan. Returns none at all if the steps need more than `max_products`,
 // or if those that depend on indicators have more than `max_entries`.
-//
-// With `averaging`, every entry of a payoff has a magnitude of 1. An entry's magnitude is then its weight,
-// and its value over its magnitude is the mean payoff.
 std::vector<SparseNode> sparse_steps(const Network& network, const Contraction& plan, double max_products,
-                                     double max_entries, bool averaging, Control& control);
+                                     double max_entries, Control& control);
 
 }  // namespace unitselect

@@ -76,8 +76,8 @@ TableCircuit::TableCircuit(const Network& network, int64_t max_bytes, double max
     const double worthwhile_products =
         tuning::kBaseSparseProducts + plan.work * double(state_count()) / tuning::kDenseWorkPerSparseProduct;
     if (plan.may_fit_sparsely(max_products)) {
-      sparse_tables = sparse_steps(network, plan, std::min(max_products, worthwhile_products), max_entries,
-                                   /*averaging=*/false, control);
+      sparse_tables =
+          sparse_steps(network, plan, std::min(max_products, worthwhile_products), max_entries, control);
     }
   }
   if (sparse_tables.empty()) {

@@ -2,7 +2,7 @@
 //
 //   payoff --> [ link 0 ] --> [ link 1 ] --> ... --> [ last link ] --> one number, the unit's value
 //                  ^              ^                       ^
-//               piece 0        piece 1                last piece
+//               piece 1        piece 2                last piece
 //
 // Each link multiplies in one more piece of the network, and sums out the variables that no later piece
 // contains. A piece offers a few *choices* of states for its unit variables, so a unit is one choice at each
@@ -10,65 +10,35 @@
 //
 // What a link hands on is a short sparse vector. For each joint state of its *separator*, the variables that
 // later pieces still need, it has the weight of all that has been taken in, and that weight times the mean
-// payoff. Only products that can be above zero are listed, which is what makes this quicker than dense tables
-// where variables have many states.
+// payoff. Only products that can be above zero are computed, which is what makes this quicker than dense
+// tables where variables have many states.
 #pragma once
 
-#include <span>
+#include <memory>
 
-#include "units/chain/pieces.hpp"
+#include "units/chain/link.hpp"
 
 namespace unitselect {
 
-// One entry of a sparse vector over a separator. The mean payoff there is `weighted_payoff / weight`.
-struct ChainEntry {
-  uint32_t index;
-  double weight;
-  double weighted_payoff;
-
-  double mean_payoff() const { return weighted_payoff / weight; }
-};
-
-// Rows of different lengths, stored one after another.
-template <class Item>
-struct RaggedRows {
-  std::vector<size_t> starts;  // Of each row, and then the end of the last.
-  std::vector<Item> items;
-
-  size_t size() const { return starts.size() - 1; }
-  std::span<const Item> operator[](size_t row) const {
-    return {items.data() + starts[row], items.data() + starts[row + 1]};
-  }
-};
-
-struct ChainLink {
-  // An incoming entry, times an entry of the piece, adds to an outgoing entry.
-  struct Product {
-    uint32_t outgoing;
-    uint32_t in_piece;
-  };
-  // The value of an entry of the piece under one choice.
-  struct ChoiceWeight {
-    uint32_t choice;
-    double value;
-  };
-
-  RaggedRows<Product> products;      // A row for each incoming entry.
-  RaggedRows<ChoiceWeight> weights;  // A row for each entry of the piece, with only the values above zero.
-  std::vector<PartialUnit> choices;
-  // For each outgoing entry, the weight of all later pieces with their unit variables summed out.
-  std::vector<double> marginal_of_rest;
-
-  size_t outgoing_size() const { return marginal_of_rest.size(); }
-};
+// A unit, or the start of one, as the number of its choice at each link.
+using LinkChoices = std::vector<uint32_t>;
 
 struct Chain {
-  std::vector<ChainEntry> start;
+  explicit Chain(Control& control) : reservation(control) {}
+
+  SparseVector start;
   std::vector<ChainLink> links;
+  // For each link and outgoing entry, the weight of all later pieces under any choices. It is zero at an
+  // entry that no unit can have.
+  std::vector<std::vector<double>> weights_of_rest;
+  // The last link again, with one choice, and with an outgoing entry for each of the last link's choices.
+  ChainLink all_endings;
+  Reservation reservation;
 };
 
-// Builds the chain of a network that has unit variables and one payoff. Throws Stopped, for the effort, if
-// the network is too wide. `max_separator_entries` is that of `build_pieces`.
-Chain build_chain(const Network& network, size_t max_separator_entries, Control& control);
+// Builds the chain that takes in pieces in the given order. The first has the payoff. Returns null if the
+// links would have more than `max_entries` in all.
+std::unique_ptr<Chain> build_chain(const std::vector<const ChainPiece*>& pieces,
+                                   const std::vector<int>& cards, double max_entries, Control& control);
 
 }  // namespace unitselect

@@ -1,183 +1,167 @@
-// The depth-first search of chain_search.hpp.
+// The rounds of chain_search.hpp.
 #include "units/chain/chain_search.hpp"
 
-#include <cfenv>
-
-#include "units/chain/dominance_cuts.hpp"
-#include "units/chain/heuristics.hpp"
-#include "units/tuning.hpp"
+#include "units/chain/link_order.hpp"
+#include "units/chain/work_estimate.hpp"
 
 namespace unitselect {
 namespace {
 
-class ChainSearch {
- public:
-  ChainSearch(ChainEvaluator& evaluator, double memory, ProgressCounters& counters, ChainResult& result)
-      : evaluator_(evaluator),
-        links_(evaluator.chain().links),
-        heuristics_(evaluator),
-        counters_(counters),
-        result_(result),
-        cut_bytes_per_link_(tuning::chain::kCutMemoryFraction * memory / double(links_.size())),
-        levels_(links_.size()),
-        choices_(links_.size()) {
-    for (const ChainLink& link : links_) surpluses_.resize(std::max(surpluses_.size(), link.outgoing_size()));
-  }
-
-  void run() {
-    heuristics_.beam_search(/*width=*/1, /*optimism=*/0);
-    const double beam_budget = tuning::chain::kHeuristicWorkFraction * evaluator_.max_work();
-    for (const size_t width : tuning::chain::kBeamWidths) {
-      for (const double optimism : {1.0, tuning::chain::kOptimism, 0.0}) {
-        if (evaluator_.work() < beam_budget) heuristics_.beam_search(width, optimism);
-      }
-    }
-    branch(evaluator_.chain().start, /*link=*/0, /*waiting_bound=*/-kInfinity, /*tree_fraction=*/1);
-    ChainEvaluator::check_range();
-    result_.bound = result_.value;
-  }
-
- private:
-  // What is kept for the nodes that come out of one link.
-  struct Level {
-    std::vector<ChainNode> children;  // Of the node on the current path.
-    DominanceCuts cuts;
-    double nodes_searched = 0;
-    double work = 0;  // In the subtrees of those nodes.
-  };
-
-  // Takes a node over a link, and searches its children in falling order of their estimates.
-  //
-  // `waiting_bound` is the highest bound of the nodes that wait further up. `tree_fraction` is the part of
-  // the whole tree that lies below this node, if all siblings were alike.
-  void branch(const std::vector<ChainEntry>& entries, size_t link, double waiting_bound,
-              double tree_fraction) {
-    std::vector<ChainNode>& children = levels_[link].children;
-    evaluator_.expand(entries, link, heuristics_.weights_of_rest(link), children);
-    const auto end = std::partition(children.begin(), children.end(), [&](const ChainNode& child) {
-      return child.bound > evaluator_.value_to_beat();
-    });
-    auto sort_key = [](const ChainNode& node) {
-      return std::pair(-node.estimate(tuning::chain::kOptimism), node.choice);
-    };
-    std::sort(children.begin(), end,
-              [&](const ChainNode& a, const ChainNode& b) { return sort_key(a) < sort_key(b); });
-
-    const bool is_last_link = link + 1 == links_.size();
-    const double fraction_done_before = fraction_done_;
-    const double child_fraction = tree_fraction / double(std::max<ptrdiff_t>(end - children.begin(), 1));
-    for (auto child = children.begin(); child != end; ++child) {
-      if (child->bound <= evaluator_.value_to_beat()) continue;
-      choices_[link] = child->choice;
-      if (is_last_link) {
-        evaluator_.offer(child->bound, choices_);
-        ascend_from_current_path(link);
-        continue;
-      }
-      if (child->mean > evaluator_.value_to_beat()) ascend_from_current_path(link);
-      double bound_of_others = waiting_bound;
-      for (auto later = child + 1; later != end; ++later)
-        bound_of_others = std::max(bound_of_others, later->bound);
-      fraction_done_ = fraction_done_before + child_fraction * double(child - children.begin());
-      report_bound(std::max(bound_of_others, child->bound));
-      check_pace();
-      search_child(child->entries, link, bound_of_others, child_fraction);
-    }
-  }
-
-  // Searches below a node that came out of `link`, unless a cut prunes it, and then makes a cut of it.
-  void search_child(const std::vector<ChainEntry>& entries, size_t link, double waiting_bound,
-                    double tree_fraction) {
-    Level& level = levels_[link];
-    const bool uses_cuts = links_[link].choices.size() > 1 || links_[link + 1].choices.size() > 1;
-    if (uses_cuts && level.cuts.prunes(entries, evaluator_, surpluses_)) return;
-    const double work_before = evaluator_.work();
-    ++counters_.nodes;
-    branch(entries, link + 1, waiting_bound, tree_fraction);
-    level.work += evaluator_.work() - work_before;
-    ++level.nodes_searched;
-    if (uses_cuts) level.cuts.add(entries, evaluator_.value_to_beat(), cut_capacity(link, entries.size()));
-  }
-
-  // How many cuts a link may keep. Testing them all must cost far less than the subtree that they might
-  // spare, and they must fit.
-  size_t cut_capacity(size_t link, size_t entry_count) const {
-    const Level& level = levels_[link];
-    const double test_cost =
-        tuning::chain::kCostPerCutTest + double(entry_count) * tuning::chain::kCostPerCutEntry;
-    const double affordable = tuning::chain::kCutWorkFraction * level.work / level.nodes_searched / test_cost;
-    const size_t cut_bytes =
-        sizeof(ChainEntry) * (links_[link].outgoing_size() + tuning::chain::kCutOverheadEntries);
-    const double fitting = cut_bytes_per_link_ / double(cut_bytes);
-    return size_t(std::min({tuning::chain::kMaxCutsPerLink, affordable, fitting}));
-  }
-
-  // Runs coordinate ascent from the current choices up to `link`, followed by the incumbent's, if the budget
-  // for that allows.
-  void ascend_from_current_path(size_t link) {
-    if (evaluator_.incumbent_choices().empty()) return;
-    if (ascent_work_ > tuning::chain::kHeuristicWorkFraction * evaluator_.work()) return;
-    LinkChoices choices = evaluator_.incumbent_choices();
-    std::copy_n(choices_.begin(), link + 1, choices.begin());
-    const double work_before = evaluator_.work();
-    heuristics_.coordinate_ascent(choices);
-    ascent_work_ += evaluator_.work() - work_before;
-  }
-
-  // Takes the highest bound of all the nodes that are still to be searched.
-  void report_bound(double open_bound) {
-    result_.bound = std::min(result_.bound, std::max(open_bound, result_.value));
-    counters_.bound = result_.bound;
-  }
-
-  // Gives up if the budget is being spent much faster than the tree is being finished.
-  void check_pace() const {
-    const double budget_used = evaluator_.work() / evaluator_.max_work();
-    if (budget_used > tuning::chain::kBudgetBeforePaceCheck &&
-        budget_used > tuning::chain::kMaxBudgetOverProgress * fraction_done_)
-      throw Stopped{Reason::kEffort};
-  }
-
-  ChainEvaluator& evaluator_;
-  const std::vector<ChainLink>& links_;
-  ChainHeuristics heuristics_;
-  ProgressCounters& counters_;
-  ChainResult& result_;
-  const double cut_bytes_per_link_;
-  std::vector<Level> levels_;
-  LinkChoices choices_;  // On the current path.
-  std::vector<double> surpluses_;
-  double fraction_done_ = 0;  // An estimate, of the whole tree.
-  double ascent_work_ = 0;
-};
+// Chains are numbered as they are tried, and take the styles in turn.
+const tuning::chain::Style& style_of(size_t number) {
+  return tuning::chain::kStyles[number % tuning::chain::kStyles.size()];
+}
 
 }  // namespace
 
-void search_chain(const Network& network, double max_work, Resolution resolution, Control& control,
-                  ProgressCounters& counters, ChainResult& result) {
+ChainSearch::ChainSearch(Network network, Resolution resolution, int threads, double warm_up_work,
+                         int64_t memory)
+    : control(memory),
+      network_(std::move(network)),
+      warm_up_work_(warm_up_work),
+      incumbent_(network_, resolution),
+      pieces_reservation_(control) {
+  const int64_t fitting_threads = std::clamp<int64_t>(memory / tuning::kMinBytesPerThread, 1, threads);
+  for (int64_t thread = 0; thread < fitting_threads; ++thread) buffers_.emplace_back(control);
+}
+
+void ChainSearch::run(double known_value, double max_work) {
   const KeptFloatFlags kept_flags;
   std::feclearexcept(FE_ALL_EXCEPT);
-  for (const size_t max_separator_entries : tuning::chain::kSeparatorLimits) {
-    try {
-      const Chain chain = build_chain(network, max_separator_entries, control);
-      ChainEvaluator::check_range();
-      if (chain.start.empty()) {
-        // No unit is possible.
-        result.bound = result.value;
-        return;
-      }
-      if (chain.links.size() > tuning::chain::kMaxLinks) continue;
-      ChainEvaluator evaluator(chain, network.units.size(), resolution, max_work - result.work, control,
-                               counters, result);
-      ChainSearch(evaluator, double(control.memory()), counters, result).run();
-      return;
-    } catch (const Stopped& stopped) {
-      // Another chain is tried only if a search was given up for its pace, with work to spare.
-      const bool may_retry = stopped.reason == Reason::kEffort && result.work > 0 && result.work <= max_work;
-      if (!may_retry) throw;
+  const Workspace workspace(control);
+  incumbent_.raise_to(known_value);
+  if (has_given_up_) give_up();
+  try {
+    while (!run_round(max_work)) {
+      if (work_done() >= max_work) throw Stopped{Reason::kEffort};
     }
+  } catch (const Stopped& stopped) {
+    earlier_work_ += work_done();
+    // Any other limit may have cost the search some of its nodes.
+    has_given_up_ |= stopped.reason != Reason::kEffort;
+    has_given_up_ |= best_.chain && best_.estimate > tuning::chain::kHopelessWork;
+    throw;
+  } catch (const std::bad_alloc&) {
+    has_given_up_ = true;
+    throw;
   }
+  check_double_range();
+  counters.bound = incumbent_.value();
+}
+
+void ChainSearch::give_up() {
+  has_given_up_ = true;
   throw Stopped{Reason::kEffort};
+}
+
+// Returns whether the incumbent is proven.
+bool ChainSearch::run_round(double max_work) {
+  using namespace tuning::chain;
+  const double work_before = total_work();
+  if (work_before >= warm_up_work_) {
+    threads_used_ = int(buffers_.size());
+    incumbent_.allow_gap();
+  }
+  if (planning_is_due()) {
+    if (!best_.chain && chains_tried_ >= kStyles.size()) give_up();
+    // Planning is cut off at the end of a turn, whereas the search pauses between two of its steps.
+    Workspace::current()->max_work = max_work;
+    try_new_chains();
+    Workspace::current()->max_work = kInfinity;
+    planning_work_ += total_work() - work_before;
+  }
+  if (!best_.chain) return false;
+  if (best_.chain->start.empty()) return true;  // No unit is possible.
+  if (!search_) search_.emplace(*best_.chain, incumbent_, buffers_, control, counters);
+  const double round = kRoundWorkFraction * std::max(work_before, warm_up_work_);
+  return search_->run(threads_used_, std::clamp(max_work - work_done(), 0.0, round));
+}
+
+// Planning gets a small part of all the work that is expected. It may take a larger part of the work so far,
+// since a better chain is worth most at the start.
+bool ChainSearch::planning_is_due() const {
+  using namespace tuning::chain;
+  const double work = total_work();
+  const double allowance =
+      std::min({kPlanningFraction * std::max(best_.estimate, work), kEarlyPlanningFraction * work,
+                kEarlyPlanningWork + kPlanningFraction * work});
+  return !best_.chain || planning_work_ < allowance;
+}
+
+// Builds a new chain on each thread, and changes to the best of them if it is plainly better.
+void ChainSearch::try_new_chains() {
+  const double budget = tuning::chain::kSampleWorkFraction * total_work();
+  if (best_.chain) revise_estimate(budget);
+  const double estimate_to_beat = best_.estimate / tuning::chain::kMinGainToChange;
+  std::vector<Candidate> candidates(std::min(size_t(threads_used_), tuning::chain::kStyles.size()));
+  for (size_t index = 0; index < candidates.size(); ++index) prepare_pieces(chains_tried_ + index);
+  const double work_left = Workspace::current()->max_work - work_done();
+  share_tasks(threads_used_, candidates.size(), control, [&](int thread, size_t index) {
+    std::optional<Workspace> workspace;
+    if (thread > 0) workspace.emplace(control).max_work = work_left;
+    try {
+      candidates[index] = make_candidate(chains_tried_ + index, estimate_to_beat, budget, buffers_[thread]);
+    } catch (const Stopped& stopped) {
+      // Another chain may yet fit.
+      if (stopped.reason != Reason::kMemory || control.reason() != Reason::kNone) throw;
+    }
+    check_double_range();
+  });
+  chains_tried_ += candidates.size();
+
+  Candidate& newest = *std::ranges::min_element(candidates, {}, &Candidate::estimate);
+  if (newest.estimate >= estimate_to_beat) return;
+  search_.reset();
+  best_ = std::move(newest);
+  value_at_estimate_ = incumbent_.value();
+  work_at_estimate_ = total_work();
+}
+
+// Estimates the best chain again, if its rivals would have a better incumbent or a larger sample than it had.
+void ChainSearch::revise_estimate(double budget) {
+  const bool sample_is_stale = total_work() > tuning::chain::kSampleGrowth * work_at_estimate_;
+  if (incumbent_.value() <= value_at_estimate_ && !sample_is_stale) return;
+  value_at_estimate_ = incumbent_.value();
+  work_at_estimate_ = total_work();
+  Brancher brancher(*best_.chain, buffers_[0]);
+  best_.estimate = estimate_work(brancher, incumbent_, kInfinity, budget);
+}
+
+ChainSearch::Candidate ChainSearch::make_candidate(size_t number, double max_estimate, double budget,
+                                                   PanelBuffers& buffers) {
+  using namespace tuning::chain;
+  const Style& style = style_of(number);
+  const std::vector<ChainPiece>& pieces = pieces_.at(style.max_separator_entries);
+  if (std::ranges::any_of(pieces, [](const ChainPiece& piece) { return piece.entry_count() == 0; }))
+    return {std::make_unique<Chain>(control), 0};
+  if (pieces.size() > kMaxLinks) return {};
+
+  const double max_entries = std::min({kMaxChainEntries, double(control.memory()) / kBytesPerChainEntry,
+                                       max_estimate / kMinWorkPerChainEntry});
+  std::unique_ptr<Chain> chain = build_chain(order_pieces(network_, pieces, style, /*seed=*/number),
+                                             network_.cards, max_entries, control);
+  if (!chain) return {};
+  if (chain->start.empty()) return {std::move(chain), 0};
+  Brancher brancher(*chain, buffers);
+  if (!best_.chain) ChainHeuristics(brancher, incumbent_).dive();
+  const double estimate = estimate_work(brancher, incumbent_, max_estimate, budget);
+  return {std::move(chain), estimate};
+}
+
+// Builds the pieces for a chain, unless an earlier one had the same.
+void ChainSearch::prepare_pieces(size_t number) {
+  const size_t max_separator_entries = style_of(number).max_separator_entries;
+  if (pieces_.contains(max_separator_entries)) return;
+  if (!tree_) tree_.emplace(network_, buffers_[0]);
+  if (tree_->is_too_wide()) give_up();
+  pieces_.emplace(max_separator_entries, tree_->pieces(max_separator_entries, buffers_[0]));
+  size_t bytes = 0;
+  for (const auto& [limit, pieces] : pieces_) {
+    for (const ChainPiece& piece : pieces)
+      bytes += sizeof(ChainEntry) * piece.entry_count() + sizeof(EntryKey) * piece.scope.keys.size();
+  }
+  // The tree holds about as much as one set of pieces.
+  pieces_reservation_.grow_to(int64_t(bytes + bytes / pieces_.size()));
 }
 
 }  // namespace unitselect

@@ -7,89 +7,105 @@
 //   s <= m × c in every entry, for some m >= 0,
 //
 // so that node is pruned. This covers nodes that differ only in scale, and those with only weaker evidence. A
-// cut stays valid as v rises. Testing one takes time linear in its entries.
+// cut stays valid as v rises.
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
-#include "units/chain/evaluator.hpp"
-#include "units/tuning.hpp"
+#include "common/bits.hpp"
+#include "common/random.hpp"
+#include "units/chain/panel.hpp"
+#include "units/tables/workspace.hpp"
 
 namespace unitselect {
 
-// The cuts of one link, the most recently useful first.
+// Guesses the base-2 logarithm of the most nodes that cuts leave at a link. That is a power of the entries in
+// a node, for each context: a joint state of the unit variables that have been chosen and are still needed.
+inline double doublings_that_cuts_leave(double link_entries, double node_entries, double exponent) {
+  const double contexts = link_entries / node_entries;
+  return rough_log2(tuning::chain::kNodesPerContext * contexts) + exponent * rough_log2(node_entries);
+}
+
+// The cuts of one link.
+//
+// Testing a cut takes time, so each must pay its way. It starts with a small credit, is charged for every
+// test, and earns a part of the work that it spares. It is dropped when its credit runs out.
 class DominanceCuts {
  public:
-  // Whether some cut prunes a node. `surpluses` is a buffer with a zero for each entry of the link, before
-  // and after.
-  bool prunes(const std::vector<ChainEntry>& entries, ChainEvaluator& evaluator,
-              std::vector<double>& surpluses) {
-    if (cuts_.empty()) return false;
-    const double value = evaluator.value_to_beat();
-    size_t positive_count = 0;
-    size_t work = tuning::chain::kCostPerSurplus * entries.size();
-    for (const auto& [index, weight, weighted_payoff] : entries) {
-      // Without this allowance, rounding would keep a node from matching a multiple of itself.
-      const double rounding =
-          tuning::chain::kCancellationError * (std::abs(weighted_payoff) + std::abs(value) * weight);
-      surpluses[index] = weighted_payoff - value * weight - rounding;
-      positive_count += surpluses[index] > 0 ? 1 : 0;
+  // Returns those of a panel's `lanes` that no cut prunes. They must have come from its `lanes_above`.
+  LaneSet unpruned(const Panel& panel, LaneSet lanes) {
+    // The newest cuts are the likeliest to resemble the nodes, and those that prune move towards them.
+    for (size_t place = cuts_.size(); place > 0 && lanes;) {
+      const LaneSet pruned = panel.find_cut(cuts_, place, lanes);
+      if (!pruned) break;
+      lanes &= ~pruned;
+      cuts_[place].credit += tuning::chain::kCutRewardFraction * work_per_node_ * std::popcount(pruned);
+      std::swap(cuts_[place], cuts_[(place + cuts_.size()) / 2]);
     }
-    const auto dominating = std::ranges::find_if(
-        cuts_, [&](const Cut& cut) { return cut.dominates(surpluses, positive_count, work); });
-    for (const ChainEntry& entry : entries) surpluses[entry.index] = 0;
-    evaluator.spend(double(work));
-    if (dominating == cuts_.end()) return false;
-    std::rotate(cuts_.begin(), dominating, dominating + 1);
-    return true;
+    return lanes;
   }
 
-  // Adds the cut of a finished node, and drops the least recently useful ones beyond `capacity`.
-  void add(const std::vector<ChainEntry>& entries, double value_to_beat, size_t capacity) {
-    if (capacity == 0) return cuts_.clear();
-    cuts_.resize(std::min(cuts_.size(), capacity - 1));
-    if (value_to_beat == -kInfinity) return;
-    Cut& cut = *cuts_.emplace(cuts_.begin());
-    for (const auto& [index, weight, weighted_payoff] : entries) {
-      const double surplus = weighted_payoff - value_to_beat * weight;
-      if (surplus != 0) (surplus > 0 ? cut.positive : cut.negative).push_back({index, surplus});
+  // Adds the cuts of some finished nodes, as far as `max_bytes` allow. `work_per_node` is the mean work below
+  // a node at this link.
+  void add(std::span<const SparseVector* const> nodes, double value_to_beat, double work_per_node,
+           double max_bytes) {
+    work_per_node_ = work_per_node;
+    std::erase_if(cuts_, [&](const Cut& cut) {
+      if (cut.credit >= 0 && bytes_ <= max_bytes) return false;
+      bytes_ -= bytes_of(cut);
+      return true;
+    });
+    for (const SparseVector* node : nodes) {
+      savings_ += tuning::chain::kCutCreditFraction * work_per_node;
+      const double cost = tuning::cost::kCutSetupPerEntry * double(node->size());
+      // At least half of the credit must be left for tests.
+      if (savings_ < 2 * cost) continue;
+      cuts_.push_back(make_cut(*node, value_to_beat));
+      cuts_.back().credit = std::exchange(savings_, 0) - cost;
+      bytes_ += bytes_of(cuts_.back());
+      spend(cost);
     }
   }
+
+  double bytes() const { return bytes_; }
 
  private:
-  struct CutEntry {
-    uint32_t index;
-    double surplus;
-  };
+  static double bytes_of(const Cut& cut) {
+    return double(sizeof(Cut) + sizeof(CutEntry) * cut.entries.size());
+  }
 
-  // The surpluses of a finished node.
-  struct Cut {
-    std::vector<CutEntry> positive;
-    std::vector<CutEntry> negative;
-
-    // Whether a multiple of this cut is at least a node's surpluses, of which `positive_count` are above
-    // zero. It adds its steps to `work`.
-    bool dominates(const std::vector<double>& surpluses, size_t positive_count, size_t& work) const {
-      ++work;
-      if (positive.size() < positive_count) return false;
-      work += positive.size();
-      // The smallest multiple that covers the positive entries is the best for the negative ones.
-      double multiple = 0;
-      size_t covered_count = 0;
-      for (const auto& [index, surplus] : positive) {
-        covered_count += surpluses[index] > 0 ? 1 : 0;
-        if (surpluses[index] > multiple * surplus) multiple = surpluses[index] / surplus;
-      }
-      if (covered_count < positive_count) return false;
-      return std::ranges::all_of(negative, [&](const CutEntry& entry) {
-        ++work;
-        return surpluses[entry.index] <= multiple * entry.surplus;
-      });
+  Cut make_cut(const SparseVector& node, double value_to_beat) {
+    Cut cut;
+    cut.entries.reserve(node.size());
+    for (const auto& [index, weight, weighted_payoff] : node) {
+      const double surplus = weighted_payoff - value_to_beat * weight;
+      if (surplus != 0) cut.entries.push_back({index, 1 / surplus});
     }
-  };
+    interleave(cut.entries);
+    cut.first_count = std::min(cut.first.size(), cut.entries.size());
+    std::copy_n(cut.entries.begin(), cut.first_count, cut.first.begin());
+    return cut;
+  }
 
-  std::vector<Cut> cuts_;
+  // A test fails soonest if it meets both signs, and entries that are far apart. So the first few entries are
+  // drawn at random, with signs that alternate.
+  void interleave(std::vector<CutEntry>& cut) {
+    const size_t shuffled = std::min(cut.size(), tuning::chain::kShuffledCutEntries);
+    for (size_t place = 0; place < shuffled; ++place) {
+      auto has_next_sign = [&](const CutEntry& entry) { return (entry.reciprocal > 0) == (place % 2 == 0); };
+      const auto first = cut.begin() + ptrdiff_t(place);
+      auto drawn = std::find_if(first + random_.below(cut.size() - place), cut.end(), has_next_sign);
+      if (drawn == cut.end()) drawn = std::find_if(first, cut.end(), has_next_sign);
+      if (drawn == cut.end()) return;
+      std::iter_swap(first, drawn);
+    }
+  }
+
+  std::vector<Cut> cuts_;  // The newest last.
+  double bytes_ = 0;
+  double work_per_node_ = 0;
+  double savings_ = 0;  // The credit for the next cut.
+  Random random_;
 };
 
 }  // namespace unitselect

@@ -1,92 +1,74 @@
-// The beam search and the coordinate ascent of heuristics.hpp.
+// The dive and the coordinate ascent of heuristics.hpp.
 #include "units/chain/heuristics.hpp"
 
 #include <algorithm>
 
-#include "units/tuning.hpp"
-
 namespace unitselect {
 
-ChainHeuristics::ChainHeuristics(ChainEvaluator& evaluator)
-    : evaluator_(evaluator), links_(evaluator.chain().links) {
-  for (const ChainLink& link : links_) weights_of_rest_.push_back(link.marginal_of_rest);
+ChainHeuristics::ChainHeuristics(Brancher& brancher, ChainIncumbent& incumbent)
+    : brancher_(brancher),
+      chain_(brancher.chain()),
+      incumbent_(incumbent),
+      reservation_(Workspace::current()->control),
+      weights_of_rest_(chain_.links.size()) {
+  size_t entries = 0;
+  for (const ChainLink& link : chain_.links) entries += link.outgoing_size;
+  reservation_.grow_to(int64_t(sizeof(double) * entries));
 }
 
-void ChainHeuristics::beam_search(size_t width, double optimism) {
-  struct BeamItem {
-    ChainNode node;
-    LinkChoices choices;
-  };
-  // A beam is kept in falling order of estimates.
-  std::vector<BeamItem> beam{{ChainNode{evaluator_.chain().start}, {}}};
-  for (size_t link = 0; link < links_.size(); ++link) {
-    // Late nodes are kept even if they cannot win, since coordinate ascent may yet improve on them.
-    const bool prunes = 2 * link < links_.size();
-    std::vector<BeamItem> next_beam;
-    for (const BeamItem& item : beam) {
-      evaluator_.expand(item.node.entries, link, links_[link].marginal_of_rest, children_);
-      for (const ChainNode& child : children_) {
-        if (child.entries.empty() || (prunes && child.bound <= evaluator_.value_to_beat())) continue;
-        const auto first_worse = std::ranges::find_if(next_beam, [&](const BeamItem& other) {
-          return other.node.estimate(optimism) < child.estimate(optimism);
-        });
-        if (size_t(first_worse - next_beam.begin()) == width) continue;
-        const auto inserted = next_beam.insert(first_worse, BeamItem{child, item.choices});
-        inserted->choices.push_back(child.choice);
-        if (next_beam.size() > width) next_beam.pop_back();
-      }
-    }
-    beam = std::move(next_beam);
+void ChainHeuristics::dive() {
+  if (const std::optional<ChainNode> unit = follow_best_means(chain_.weights_of_rest)) {
+    incumbent_.offer(unit->bound, chain_, unit->choices);
+    coordinate_ascent(unit->choices);
   }
-  if (beam.empty()) return;
-  evaluator_.offer(beam[0].node.bound, beam[0].choices);
-  coordinate_ascent(beam[0].choices);
 }
 
-void ChainHeuristics::coordinate_ascent(LinkChoices choices) {
-  double best_value = -kInfinity;
+// The forward pass. Returns nothing at a dead end.
+std::optional<ChainNode> ChainHeuristics::follow_best_means(const std::vector<std::vector<double>>& weights) {
+  ChainNode node = brancher_.root();
+  while (node.choices.size() < chain_.links.size()) {
+    const size_t last_link = brancher_.last_of_stage(node.choices.size());
+    std::vector<ChainNode> children =
+        brancher_.children_of({&node, 1}, {incumbent_.below_every_unit(), weights[last_link]});
+    if (children.empty()) return std::nullopt;
+    node = std::move(*std::ranges::max_element(children, {}, &ChainNode::mean));
+  }
+  return node;
+}
+
+void ChainHeuristics::coordinate_ascent(const LinkChoices& first_choices) {
+  LinkChoices choices = best_choices_;
+  choices.resize(chain_.links.size());
+  std::ranges::copy(first_choices, choices.begin());
+  double value = -kInfinity;
   while (true) {
     compute_weights_of_rest(choices);
-    std::vector<ChainEntry> entries = evaluator_.chain().start;
-    for (size_t link = 0; link < links_.size(); ++link) {
-      evaluator_.expand(entries, link, weights_of_rest_[link], children_);
-      ChainNode& best_child = *std::ranges::max_element(children_, {}, &ChainNode::mean);
-      choices[link] = best_child.choice;
-      entries.swap(best_child.entries);
+    std::optional<ChainNode> unit = follow_best_means(weights_of_rest_);
+    if (!unit || unit->bound <= value) break;
+    value = unit->bound;
+    incumbent_.offer(value, chain_, unit->choices);
+    if (value > best_value_) {
+      best_value_ = value;
+      best_choices_ = unit->choices;
     }
-    const double value = entries.empty() ? -kInfinity : entries[0].mean_payoff();
-    evaluator_.offer(value, choices);
-    if (!(value > best_value)) break;
-    best_value = value;
+    if (unit->choices == choices) break;
+    choices = std::move(unit->choices);
   }
-  if (!evaluator_.incumbent_choices().empty()) compute_weights_of_rest(evaluator_.incumbent_choices());
+  if (has_unit()) compute_weights_of_rest(best_choices_);
 }
 
-// The backward pass. A little of the population's weight is mixed in, so that a node which is impossible
+// The backward pass. A little of the chain's own weights is mixed in, so that a node which is impossible
 // under these choices still has a mean.
 void ChainHeuristics::compute_weights_of_rest(const LinkChoices& choices) {
-  std::vector<double> outgoing_weights{1.0};
-  std::vector<double> piece;
-  for (size_t index = links_.size(); index-- > 0;) {
-    const ChainLink& link = links_[index];
-    for (size_t entry = 0; entry < outgoing_weights.size(); ++entry)
-      weights_of_rest_[index][entry] =
-          outgoing_weights[entry] + tuning::chain::kPopulationMixture * link.marginal_of_rest[entry];
-
-    piece.assign(link.weights.size(), 0.0);
-    for (size_t entry = 0; entry < piece.size(); ++entry) {
-      for (const auto [choice, value] : link.weights[entry])
-        piece[entry] += choice == choices[index] ? value : 0;
-    }
-    std::vector<double> incoming_weights(link.products.size());
-    for (size_t entry = 0; entry < incoming_weights.size(); ++entry) {
-      for (const auto [outgoing, in_piece] : link.products[entry])
-        incoming_weights[entry] += outgoing_weights[outgoing] * piece[in_piece];
-    }
-    outgoing_weights = std::move(incoming_weights);
-    normalise_by_max(outgoing_weights);
-    evaluator_.spend(double(link.products.items.size() + link.weights.items.size()) *
-                     tuning::chain::kCostPerBackwardItem);
+  if (choices == weighted_choices_) return;
+  weighted_choices_ = choices;
+  std::vector<double> weights = chain_.weights_of_rest.back();
+  for (size_t link = chain_.links.size(); link-- > 0;) {
+    std::vector<double>& mixed = weights_of_rest_[link];
+    mixed = std::move(weights);
+    weights = chain_.links[link].pull_back(mixed, choices[link]);
+    for (size_t entry = 0; entry < mixed.size(); ++entry)
+      mixed[entry] += tuning::chain::kPopulationMixture * chain_.weights_of_rest[link][entry];
   }
 }
 

@@ -113,26 +113,48 @@ class Search:
             and the statistics.
         """
 
-def search_chain(
-    cards: Sequence[int],
-    factors: Sequence[_Factor],
-    payoffs: Sequence[_Factor],
-    units: Sequence[int],
-    known: float,
-    max_work: float,
-    resolution: _Resolution,
-    limits: tuple[int, float, int, Callable[[int, float, float], None] | None],
-    /,
-) -> tuple[_Reason, list[int], _Wide, _Wide, int]:
-    """Search a network with unit variables and one payoff for a unit whose value is above `known`.
+class ChainSearch:
+    """A chain search of a network with unit variables and one payoff.
 
-    The first four arguments are those of `Network`. The search stops, for "effort", after `max_work`
-    products, or sooner if it is making too little headway. `limits` is (threads, seconds, memory, progress).
-    It uses one thread, and calls `progress` with the nodes, the incumbent's value and the bound.
-
-    Returns
-    -------
-    tuple
-        Why it stopped, the best unit's states (empty if none beat `known`), the best value, an upper bound,
-        and the number of nodes.
+    The first four arguments are those of `Network`. The first `warm_up_work` table entries are done on one thread.
     """
+
+    def __init__(
+        self,
+        cards: Sequence[int],
+        factors: Sequence[_Factor],
+        payoffs: Sequence[_Factor],
+        units: Sequence[int],
+        resolution: _Resolution,
+        threads: int,
+        warm_up_work: float,
+        memory: int,
+        /,
+    ) -> None: ...
+    def run(
+        self,
+        known: float,
+        max_work: float,
+        seconds: float,
+        progress: Callable[[int, float, float], None] | None,
+        /,
+    ) -> tuple[_Reason, list[int], _Wide, _Wide, int, int]:
+        """Search for a unit whose value is above `known`, and go on from where the last call stopped.
+
+        It stops, for "effort", after about `max_work` table entries on each thread, or if it finds no chain.
+        It calls `progress` with the nodes, the incumbent's value and the bound.
+
+        Returns
+        -------
+        tuple
+            Why it stopped, the best unit's states (empty if none beat `known`), the best value, an upper bound,
+            the number of nodes, and the number of threads.
+        """
+
+    @property
+    def has_given_up(self) -> bool:
+        """Whether another call would be of no use."""
+
+    @property
+    def bytes_held(self) -> int:
+        """The memory that it keeps between calls."""

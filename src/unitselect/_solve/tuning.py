@@ -1,7 +1,7 @@
 """The tuning constants of the solvers.
 
-Most amounts of work are counts and not times, so that two runs take the same path and give the same answer. The search
-counts the table entries that it visits, the chain counts products, the circuit compiler counts its decisions (the
+Most amounts of work are counts and not times, so that two runs take the same path and give the same answer. The tree
+and the chain count the table entries that they visit, the circuit compiler counts its decisions (the
 times that it branches on a variable), and the circuits of short rules count multiplications.
 """
 
@@ -48,8 +48,17 @@ WORK_PER_RARE_STATE = 2e7
 FIRST_TURN_WORK = 2e8
 """The tree's first turn in table entries, a tenth of a second. Most problems end in it, before the chain is planned."""
 
-CHAIN_TURN_WORK = 1.6e9
-"""The chain's turn in products, which take a few seconds. It gives up sooner if it is getting nowhere."""
+CHAIN_WARM_UP_WORK = 3e8
+"""The chain works on one thread for this long, so that every run of an easy problem finds the same unit."""
+
+SHORT_CHAIN_TURN_WORK = 2.5e9
+"""The chain's first turn, on each thread. It takes about a second."""
+
+SECOND_TREE_TURN_WORK = 1.2e9
+"""The tree's next turn, on each thread, for the problems that it finds easy and the chain does not."""
+
+LONG_CHAIN_TURN_WORK = 5e10
+"""The chain's last turn, on each thread, unless it has given up. It takes some twenty seconds."""
 
 MAX_CHAIN_FACTORS = 5000
 """A network with more factors than this is left to the tree."""

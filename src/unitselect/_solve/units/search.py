@@ -27,7 +27,7 @@ AllowedStates = Mapping[int, Sequence[int]]
 """The states that are left to some of the nodes."""
 
 # These techniques are read in Python, and are unknown to the core.
-_PORTFOLIO_TECHNIQUES = ("chain", "first_turn")
+_PORTFOLIO_TECHNIQUES = ("chain", "chain_warm_up", "first_turn")
 
 
 class Incumbent(NamedTuple):
