@@ -84,7 +84,7 @@ function(add_extension name folder)
   install(TARGETS ${name} LIBRARY DESTINATION unitselect/_core)
 endfunction()
 
-add_extension(_solver units units/*.cpp circuits/contraction/contraction.cpp)
+add_extension(_solver units units/*.cpp couplings/*.cpp circuits/contraction/contraction.cpp)
 add_extension(_compiler circuits/compiler circuits/compiler/*.cpp)
 add_extension(_passes circuits/passes circuits/passes/*.cpp)
 add_extension(_rules rules rules/*.cpp circuits/contraction/*.cpp)

@@ -1,4 +1,5 @@
-// The extension unitselect._core._solver, which offers the tree search and the chain search to Python.
+// The extension unitselect._core._solver, which offers Python the tree search, the chain search, and the
+// inner loop of the monotone coupling.
 //
 // src/unitselect/_core/_solver.pyi documents each function. Long calls release the GIL, and take it back only
 // to poll.
@@ -16,6 +17,7 @@
 
 #include "common/binding_support.hpp"
 #include "common/invariant.hpp"
+#include "couplings/overlaps.hpp"
 #include "units/chain/chain_search.hpp"
 #include "units/search.hpp"
 
@@ -174,6 +176,23 @@ nb::tuple run_chain_search(ChainSearch& search, double known_value, double max_w
                         counters.nodes.load(), search.threads_used());
 }
 
+template <class Item, int kDimensions>
+using Input = nb::ndarray<const Item, nb::ndim<kDimensions>, nb::c_contig, nb::device::cpu>;
+
+// Returns the fields of Overlaps as arrays.
+nb::tuple overlaps_as_arrays(Input<int64_t, 2> ranks, Input<double, 1> rounded, Input<double, 1> residuals,
+                             Input<int64_t, 2> rows_read, double narrow_fraction) {
+  require(ranks.shape(1) >= 2, "a variable has no states");
+  const CutTable cuts{{ranks.data(), ranks.size()},
+                      ranks.shape(1) - 1,
+                      {rounded.data(), rounded.size()},
+                      {residuals.data(), residuals.size()}};
+  Overlaps overlaps =
+      find_overlaps(cuts, {rows_read.data(), rows_read.size()}, rows_read.shape(1), narrow_fraction);
+  return nb::make_tuple(to_numpy(std::move(overlaps.starts)), to_numpy(std::move(overlaps.joint_states)),
+                        to_numpy(std::move(overlaps.widths)), to_numpy(std::move(overlaps.narrow)));
+}
+
 }  // namespace
 
 NB_MODULE(_solver, module) {
@@ -191,4 +210,6 @@ NB_MODULE(_solver, module) {
       .def("run", run_chain_search, nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
       .def_prop_ro("has_given_up", &ChainSearch::has_given_up)
       .def_prop_ro("bytes_held", [](const ChainSearch& search) { return search.control.reserved(); });
+
+  module.def("find_overlaps", overlaps_as_arrays);
 }

@@ -387,9 +387,10 @@ constexpr double kEarlyPlanningFraction = 0.6;
 constexpr double kEarlyPlanningWork = 2e9;
 // The search changes to a chain only if its estimate is this many times lower, since it then starts again.
 constexpr double kMinGainToChange = 1.5;
-// The search is given up at the end of a turn if its estimate is above this. Cuts can make an estimate a
-// hundred times too high.
+// The search is given up if no style gives a chain with a lower estimate than this.
 constexpr double kHopelessWork = 1e13;
+// But it first gets this work, since cuts can make an estimate far too high.
+constexpr double kFairTrialWork = 1e10;
 
 // ---- The chain: its pieces
 

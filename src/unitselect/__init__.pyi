@@ -15,6 +15,7 @@ from ._utils.errors import UnitSelectError as UnitSelectError
 from ._utils.errors import UnitSelectWarning as UnitSelectWarning
 from ._utils.limits import Progress as Progress
 from .api import Assignment as Assignment
+from .api import EstimatedUnit as EstimatedUnit
 from .api import Plan as Plan
 from .api import PolicyLearner as PolicyLearner
 from .api import RankedUnit as RankedUnit

@@ -7,8 +7,9 @@ import pytest
 from random_problems import random_problem
 
 import unitselect as us
-from unitselect._worlds import coupling, payoffs, tuning
+from unitselect._worlds import independent, payoffs, tuning
 from unitselect._worlds.merge import merge_worlds
+from unitselect._worlds.monotone import MonotoneCoupling
 
 
 def noisy_model(rows, **options):
@@ -35,9 +36,10 @@ def large_forms_used(monkeypatch):
     def watch(module, name, form):
         function = getattr(module, name)
 
-        def watched(builder, *arguments):
+        def watched(owner, *arguments):
+            builder = getattr(owner, "_builder", owner)
             node_count = len(builder.cards)
-            result = function(builder, *arguments)
+            result = function(owner, *arguments)
             # Each of these forms adds nodes of its own.
             if len(builder.cards) > node_count:
                 used.add(form)
@@ -45,8 +47,8 @@ def large_forms_used(monkeypatch):
 
         monkeypatch.setattr(module, name, watched)
 
-    watch(coupling, "_define_with_shared_noise", "shared noise")
-    watch(coupling, "_define_with_independent_noise", "independent noise")
+    watch(MonotoneCoupling, "_define_with_shared_noise", "shared noise")
+    watch(independent, "_define_with_independent_noise", "independent noise")
     watch(payoffs, "_chain_if_large", "chain of ANDs")
     return used
 

@@ -39,7 +39,6 @@ void ChainSearch::run(double known_value, double max_work) {
     earlier_work_ += work_done();
     // Any other limit may have cost the search some of its nodes.
     has_given_up_ |= stopped.reason != Reason::kEffort;
-    has_given_up_ |= best_.chain && best_.estimate > tuning::chain::kHopelessWork;
     throw;
   } catch (const std::bad_alloc&) {
     has_given_up_ = true;
@@ -62,8 +61,10 @@ bool ChainSearch::run_round(double max_work) {
     threads_used_ = int(buffers_.size());
     incumbent_.allow_gap();
   }
+  const bool has_had_fair_trial =
+      chains_tried_ >= kStyles.size() && (!best_.chain || work_before > kFairTrialWork);
+  if (has_had_fair_trial && best_.estimate > kHopelessWork) give_up();
   if (planning_is_due()) {
-    if (!best_.chain && chains_tried_ >= kStyles.size()) give_up();
     // Planning is cut off at the end of a turn, whereas the search pauses between two of its steps.
     Workspace::current()->max_work = max_work;
     try_new_chains();

@@ -22,7 +22,7 @@ class ChainSearch {
   ChainSearch(Network network, Resolution resolution, int threads, double warm_up_work, int64_t memory);
 
   // Looks for a unit that beats `known_value`, and goes on from where the last call stopped. Throws Stopped,
-  // for the effort, after about `max_work` on each thread, or if it finds no chain.
+  // for the effort, after about `max_work` on each thread, or if it finds no chain that it could finish.
   void run(double known_value, double max_work);
 
   // Whether another call would be of no use.

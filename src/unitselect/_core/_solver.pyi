@@ -158,3 +158,19 @@ class ChainSearch:
     @property
     def bytes_held(self) -> int:
         """The memory that it keeps between calls."""
+
+def find_overlaps(
+    ranks: NDArray[np.int64],
+    rounded: NDArray[np.float64],
+    residuals: NDArray[np.float64],
+    rows_read: NDArray[np.int64],
+    narrow_fraction: float,
+    /,
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64], NDArray[np.int64]]:
+    """List the joint states of copies under the monotone coupling, as ``core/couplings/overlaps.hpp`` describes.
+
+    Returns
+    -------
+    tuple
+        Where each case's overlaps start, their joint states, their widths, and three numbers for each narrow one.
+    """

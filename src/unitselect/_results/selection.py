@@ -1,7 +1,7 @@
 """The result of `select` and of `rmap`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from unitselect._results import tuning
@@ -76,6 +76,30 @@ class RankedUnit:
 
 
 @dataclass(frozen=True)
+class EstimatedUnit:
+    """A good unit with a sampled value, which stands in where a stopped `Selection` has no exact one.
+
+    It is not proven to be the best. The people who estimate its value are not those from whom it was chosen.
+
+    Attributes
+    ----------
+    unit : dict
+        The state of each unit variable. It is empty if segments were asked for, and then stands for everyone.
+    value : float
+        The estimate of the objective's value, conditioned on the unit.
+    lower : float
+        The lower end of the value's 95% confidence interval.
+    upper : float
+        The upper end of that interval.
+    """
+
+    unit: dict[str, str]
+    value: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
 class Selection(Result):
     """The best units for an objective, as `select` or `rmap` finds them.
 
@@ -103,6 +127,8 @@ class Selection(Result):
         The objective that was optimised.
     max_conditions : int or None
         If it is set, the units are segments that at most this many conditions describe.
+    estimated : EstimatedUnit or None
+        If a limit came before any unit had an exact value, a good unit with a sampled one.
 
     See Also
     --------
@@ -130,13 +156,14 @@ class Selection(Result):
     model: Model = field(repr=False, compare=False)
     objective: Objective = field(repr=False)
     max_conditions: int | None = field(default=None, repr=False)
+    estimated: EstimatedUnit | None = None
 
     def __iter__(self) -> Iterator[RankedUnit]:
         return iter(self.units)
 
     @property
     def best(self) -> RankedUnit | None:
-        """The first unit. It is None only if the search was stopped before it found any."""
+        """The first unit. It is None only if the search was stopped before it had valued any."""
         return self.units[0] if self.units else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -145,12 +172,13 @@ class Selection(Result):
         Returns
         -------
         dict
-            The keys ``status``, ``bound``, ``units``, ``assumptions`` and ``stats``.
+            The keys ``status``, ``bound``, ``units``, ``estimated``, ``assumptions`` and ``stats``.
         """
         return {
             "status": self.status,
             "bound": self.bound,
             "units": [_unit_fields(unit) for unit in self.units],
+            "estimated": asdict(self.estimated) if self.estimated else None,
             "assumptions": list(self.assumptions),
             "stats": dict(self.stats),
         }

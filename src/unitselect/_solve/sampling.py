@@ -33,10 +33,17 @@ def sample_units(
     generator = np.random.default_rng(0)
     states: dict[Hashable, NDArray[np.int32]] = {}
     for variable, parents, table in distributions:
-        cumulative = np.cumsum(table[tuple(states[parent] for parent in parents)], axis=-1)
-        draws = generator.random((count, 1)) * cumulative[..., -1:]
-        states[variable] = (cumulative[..., :-1] <= draws).sum(axis=-1, dtype=np.int32)
+        states[variable] = draw_states(
+            table[tuple(states[parent] for parent in parents)], generator.random(count)
+        )
     return np.stack([states[unit] for unit in units], axis=1)
+
+
+def draw_states(rows: Tensor, uniform_draws: Tensor) -> NDArray[np.int32]:
+    """Read a state from each uniform draw, through its own row or one for all. The rows need not be normalised."""
+    cumulative = np.cumsum(rows, axis=-1)
+    is_passed = cumulative[..., :-1] <= uniform_draws[:, None] * cumulative[..., -1:]
+    return np.asarray(is_passed.sum(axis=-1, dtype=np.int32))
 
 
 def _model_distributions(model: Model, units: Sequence[str]) -> Iterable[_Distribution]:

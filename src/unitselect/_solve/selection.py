@@ -13,8 +13,10 @@ from unitselect._solve.units.details import UnitDetails
 from unitselect._solve.units.problems import Ranking, UnitProblem
 from unitselect._solve.units.registry import find_engine
 from unitselect._solve.units.valuation import UnitValuer, largest_share
-from unitselect._utils.errors import ImpossibleError
+from unitselect._solve.unvalued import unvalued_selection
+from unitselect._utils.errors import ImpossibleError, LimitError
 from unitselect._utils.limits import Limits
+from unitselect._utils.notices import warn
 from unitselect._worlds.merge import describe_assumptions
 from unitselect.circuit.native import raise_if_stopped
 
@@ -23,8 +25,19 @@ def select_units(problem: UnitProblem, engine: str, limits: Limits, scheduler: o
     """Find the best units of a problem, with their shares."""
     started_at = time.perf_counter()
     model = problem.model
-    assumed = describe_assumptions(model, problem.network.couplings)
+    try:
+        network = problem.network
+    except (LimitError, KeyboardInterrupt) as error:
+        stopped_by = error.limit if isinstance(error, LimitError) else "interrupt"
+        if stopped_by == "size":
+            warn(f"No exact value is in reach: {error}.")
+        return unvalued_selection(
+            problem, None, {"engine": engine, "stopped_by": stopped_by}, limits, started_at
+        )
     ranking = _rank(problem, engine, limits, scheduler)
+    if not ranking.entries:
+        return unvalued_selection(problem, ranking.bound, ranking.stats, limits, started_at)
+    assumed = describe_assumptions(model, network.couplings)
     units = [unit for unit, _ in ranking.entries]
     values = [value for _, value in ranking.entries]
     # A unit's share takes a part of the work that its value took, so it needs no limit of its own.
@@ -64,10 +77,16 @@ def select_segments(problem: UnitProblem, max_conditions: int, limits: Limits) -
     """Find the best segments that so many tests of a problem's unit variables can describe."""
     started_at = time.perf_counter()
     minimize = problem.request.minimize
-    population = Population(
-        problem.model, problem.objective, problem.units, problem.coupling, limits, negated=minimize
-    )
-    best = best_segments(population, max_conditions, problem.request, limits)
+    try:
+        population = Population(
+            problem.model, problem.objective, problem.units, problem.coupling, limits, negated=minimize
+        )
+        best = best_segments(population, max_conditions, problem.request, limits)
+    except LimitError as error:
+        if error.limit == "size":
+            raise
+        stats = {"engine": "rules", "stopped_by": error.limit}
+        return unvalued_selection(problem, None, stats, limits, started_at, max_conditions)
     seconds = time.perf_counter() - started_at
 
     def with_callers_sign(value: float) -> float:

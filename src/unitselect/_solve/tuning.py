@@ -63,8 +63,8 @@ LONG_CHAIN_TURN_WORK = 5e10
 MAX_CHAIN_FACTORS = 5000
 """A network with more factors than this is left to the tree."""
 
-MAX_CHAIN_PAYOFF_ENTRIES = 1 << 16
-"""The chain needs all payoffs as one table, which may have this many entries."""
+MAX_CHAIN_TABLE_ENTRIES = 1 << 22
+"""So is one with a larger table than this. The chain needs all payoffs as one table."""
 
 # Searching on a Dask cluster
 
@@ -91,10 +91,10 @@ SECONDS_BETWEEN_STOP_CHECKS = 1.0
 
 # The fallback of a search that was stopped
 
-FALLBACK_SECONDS = 0.5
+FALLBACK_SECONDS = 0.3
 """The time in which to find a fair unit."""
 
-FALLBACK_VALUE_SECONDS = 0.25
+FALLBACK_VALUE_SECONDS = 0.15
 """The time that is then left, at least, to value it."""
 
 FALLBACK_SAMPLE_SIZE = 8
@@ -105,6 +105,35 @@ FALLBACK_STATES_AT_ONCE = 16
 
 FALLBACK_COMMON_UNIT_WORK = 5e8
 """The table entries that may be spent on finding the most probable unit."""
+
+# The sampled value of a run that has valued no unit
+
+SAMPLING_SECONDS = 0.25
+"""After this time no further batch of people is drawn."""
+
+PEOPLE_TO_CHOOSE_FROM = 1000
+"""The size of the sample from which the unit is chosen."""
+
+SCORE_SHRINKAGE = 10
+"""A state's mean payoff is shrunk as if this many more people with the overall mean had it."""
+
+PEOPLE_PER_BATCH = 1000
+"""The people who are drawn at once, to estimate the unit's value."""
+
+MAX_SAMPLE_BATCHES = 40
+"""The most batches, which give an interval of at most 1% of the range of the payoffs."""
+
+PROPOSAL_WORK = 30_000_000
+"""The table entries that the elimination for a proposal may visit, which take about a tenth of a second."""
+
+PROPOSAL_WORK_OVER_BUCKET = 50
+"""A mini-bucket may have the entries that are left of those, divided by this."""
+
+MAX_NODES_TO_ORDER_FOR_SAMPLING = 600
+"""More nodes than this are eliminated children first, since a min-fill order would take too long."""
+
+MIN_SAMPLED_OVERLAP = 1e-15
+"""Two copies' intervals that overlap by less than this are taken to have no draw in common."""
 
 # Marginal MAP
 
@@ -144,7 +173,7 @@ ASSUMED_ROW_COUNT = 100_000
 DETAILS_SECONDS = 5.0
 """The time for each detail after a solve that finished sooner than this, and for naming conditions that clash."""
 
-MIN_DETAILS_SECONDS = 0.25
+MIN_DETAILS_SECONDS = 0.15
 """The time for each detail after a solve that was stopped, and at least after any other."""
 
 MAX_VARIABLES_COMPARED = 200

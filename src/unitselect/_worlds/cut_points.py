@@ -9,24 +9,35 @@ if they differ by no more than the rounding in the table's own entries.
 import itertools
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from unitselect._core import _solver
 from unitselect._utils import tolerances
+from unitselect._utils.limits import Limits
 from unitselect._worlds import tuning
+from unitselect._worlds.chunks import chunks
+from unitselect._worlds.copies import Indices
 from unitselect.model import Tensor
 
-Indices = NDArray[np.intp]
-
-# Every double is a whole multiple of 2^-1074, so sums of them are exact in fixed point with this many binary places.
-_FRACTION_BITS = 1100
-_ONE = 1 << _FRACTION_BITS
+_MANTISSA_BITS = 53
+# The binary places beyond the first of a table's smallest entry: its own, and more for the scaling of a row.
+_SPARE_BITS = 128
 
 # Below this, an entry that was computed as one minus the others has too few digits for the usual comparison of cuts.
 _SMALL_ENTRY = 2.0 ** (tolerances.SAME_CUT_BITS - tolerances.REMAINDER_BITS)
+
+
+class SparseRows(NamedTuple):
+    """A matrix in compressed sparse row form: where each row's entries start, their columns, and their values."""
+
+    starts: Indices
+    columns: Indices
+    values: Tensor
 
 
 class CutPoints:
@@ -38,6 +49,8 @@ class CutPoints:
         A distribution in each row.
     run_starts : sequence of int
         The first state of each run of states that counts as one.
+    limits : Limits, optional
+        For a large table, `LimitError` is raised once their deadline has passed.
 
     Attributes
     ----------
@@ -47,71 +60,125 @@ class CutPoints:
         Positions in `cuts`. A run's interval in a row goes from ``ranks[row, run]`` to ``ranks[row, run + 1]``.
     """
 
-    def __init__(self, rows: Tensor, run_starts: Sequence[int]) -> None:
-        distinct_rows, distinct_row_of = np.unique(rows, axis=0, return_inverse=True)
-        cuts_by_row = [_cumulative_sums(row) for row in distinct_rows.tolist()]
-        all_cuts, rank_of = _merge_cuts(distinct_rows, cuts_by_row)
-        ranks = np.array(
-            [[rank_of[row_cuts[state]] for state in (*run_starts, -1)] for row_cuts in cuts_by_row]
-        )
+    def __init__(self, rows: Tensor, run_starts: Sequence[int], limits: Limits | None = None) -> None:
+        # Every entry is a whole multiple of the last bit of the smallest, so their sums are exact in fixed point.
+        _, least_exponent = math.frexp(rows.min(where=rows > 0, initial=1.0))
+        self._one = 1 << (_SPARE_BITS - least_exponent)
+
+        row_keys = [row.tobytes() for row in rows]
+        some_row_with = dict(zip(row_keys, range(len(rows)), strict=True))
+        number_of = dict(zip(some_row_with, range(len(rows)), strict=False))
+        distinct_rows = rows[list(some_row_with.values())]
+        cuts_by_row = []
+        for start, stop in chunks(len(distinct_rows), rows.shape[1] * tuning.ENTRIES_PER_CUT, limits):
+            cuts_by_row += _cumulative_sums(distinct_rows[start:stop], self._one)
+        all_cuts, old_ranks = _CutMerger(distinct_rows, cuts_by_row).merge(limits)
 
         # Cuts that fall inside a run in every row are dropped.
-        used_ranks, renumbered = np.unique(ranks, return_inverse=True)
-        self.cuts = [all_cuts[rank] for rank in used_ranks.tolist()]
-        self.ranks: Indices = renumbered.reshape(ranks.shape)[distinct_row_of.ravel()]
+        old_ranks = old_ranks[:, [*run_starts, -1]]
+        is_used = np.bincount(old_ranks.ravel()) > 0
+        self.cuts = list(itertools.compress(all_cuts, is_used.tolist()))
+        new_rank = is_used.cumsum(dtype=np.int64) - 1
+        self.ranks: Indices = np.ascontiguousarray(new_rank[old_ranks[[number_of[key] for key in row_keys]]])
 
-    def widths(self, low: Indices, high: Indices) -> Tensor:
-        """Compute the length of the interval from each rank in `low` to the higher one in `high`."""
         # A float and its residual hold each cut to twice the usual digits, which is enough unless a state is very rare.
-        rounded = [cut / _ONE for cut in self.cuts]
-        residuals = np.array(
-            [(cut - _to_fixed_point(number)) / _ONE for cut, number in zip(self.cuts, rounded, strict=True)]
+        self._rounded = np.empty(len(self.cuts))
+        self._residuals = np.empty(len(self.cuts))
+        for start, stop in chunks(len(self.cuts), tuning.ENTRIES_PER_CUT, limits):
+            cuts = self.cuts[start:stop]
+            self._rounded[start:stop] = [cut / self._one for cut in cuts]
+            residuals = map(operator.sub, cuts, _to_fixed_point(self._rounded[start:stop], self._one))
+            self._residuals[start:stop] = [residual / self._one for residual in residuals]
+
+    def overlaps(self, rows_read: Indices) -> SparseRows:
+        """List the joint distribution of some copies. `rows_read` has the row that each reads, in each case."""
+        starts, joint_states, widths, narrow = _solver.find_overlaps(
+            self.ranks, self._rounded, self._residuals, rows_read, tuning.NARROW_INTERVAL
         )
-        upper_ends = np.array(rounded)[high]
-        widths: Tensor = (upper_ends - np.array(rounded)[low]) + (residuals[high] - residuals[low])
-        for index in np.flatnonzero(widths < upper_ends * tuning.NARROW_INTERVAL).tolist():
-            widths[index] = (self.cuts[high[index]] - self.cuts[low[index]]) / _ONE
-        return widths
+        for position, low, high in narrow.reshape(-1, 3).tolist():
+            widths[position] = (self.cuts[high] - self.cuts[low]) / self._one
+        return SparseRows(starts, joint_states, widths)
+
+    def interval_widths(self) -> Tensor:
+        """Compute the length of the interval from each cut to the next."""
+        return np.array([(high - low) / self._one for low, high in itertools.pairwise(self.cuts)])
 
 
-def _to_fixed_point(number: float) -> int:
-    numerator, power_of_two = number.as_integer_ratio()
-    return (numerator << _FRACTION_BITS) >> (power_of_two.bit_length() - 1)
+def _to_fixed_point(numbers: Tensor, one: int) -> list[int]:
+    """Multiply numbers by a power of two that makes them whole, and return them in one flat list."""
+    mantissas, exponents = np.frexp(numbers.ravel())
+    whole_mantissas = np.ldexp(mantissas, _MANTISSA_BITS).astype(np.int64)
+    shifts = exponents + (one.bit_length() - 1 - _MANTISSA_BITS)
+    return list(map(operator.lshift, whole_mantissas.tolist(), shifts.tolist()))
 
 
-def _cumulative_sums(row: list[float]) -> list[int]:
-    """Compute a row's cuts in fixed point, scaled to run from exactly 0 to exactly 1."""
-    sums = [0, *itertools.accumulate(map(_to_fixed_point, row))]
-    return [partial_sum * _ONE // sums[-1] for partial_sum in sums]
+def _cumulative_sums(rows: Tensor, one: int) -> list[list[int]]:
+    """Compute each row's cuts in fixed point, scaled to run from exactly 0 to exactly 1."""
+    entries = _to_fixed_point(rows, one)
+    cuts_by_row = []
+    for start in range(0, len(entries), rows.shape[1]):
+        sums = [0, *itertools.accumulate(entries[start : start + rows.shape[1]])]
+        total = sums[-1]
+        cuts_by_row.append([partial_sum * one // total for partial_sum in sums])
+    return cuts_by_row
 
 
-def _merge_cuts(rows: Tensor, cuts_by_row: list[list[int]]) -> tuple[list[int], dict[int, int]]:
-    """Return the cuts that really differ, in rising order, and the position among them of every original cut.
+class _CutMerger:
+    """Finds the cuts that really differ.
 
     0.1 + 0.2 in one row and 0.3 in another are one cut. Two cuts of the same row never are.
     """
-    rows_with_cut: dict[int, set[int]] = {}
-    imprecise: set[int] = set()
-    for row_number, row_cuts in enumerate(cuts_by_row):
-        for cut in row_cuts:
-            rows_with_cut.setdefault(cut, set()).add(row_number)
-        for state in _states_that_are_remainders(rows[row_number].tolist()):
-            # A cut is imprecise if that state lies between it and the nearer end of [0, 1].
-            imprecise.update(
-                cut for states_below, cut in enumerate(row_cuts) if (state < states_below) == (2 * cut < _ONE)
-            )
 
-    merged: list[int] = []
-    rank_of: dict[int, int] = {}
-    rows_at_last_cut: set[int] = set()
-    for cut in sorted(rows_with_cut):
-        is_near = merged and _is_same_cut(merged[-1], cut, cut in imprecise or merged[-1] in imprecise)
-        if not (is_near and rows_at_last_cut.isdisjoint(rows_with_cut[cut])):
-            merged.append(cut)
-            rows_at_last_cut = set()
-        rows_at_last_cut |= rows_with_cut[cut]
-        rank_of[cut] = len(merged) - 1
-    return merged, rank_of
+    def __init__(self, rows: Tensor, cuts_by_row: list[list[int]]) -> None:
+        self._rows = rows
+        self._cuts_by_row = cuts_by_row
+        self._one = cuts_by_row[0][-1]
+        self._rows_with_cut = defaultdict[int, list[int]](list)
+
+    def merge(self, limits: Limits | None) -> tuple[list[int], Indices]:
+        """Return the merged cuts in rising order, and the position among them of each cut of each row."""
+        row_chunks = partial(chunks, len(self._rows), self._rows.shape[1] * tuning.ENTRIES_PER_CUT, limits)
+        for start, stop in row_chunks():
+            for row in range(start, stop):
+                for cut in self._cuts_by_row[row]:
+                    self._rows_with_cut[cut].append(row)
+
+        cuts = sorted(self._rows_with_cut)
+        widest_tolerance = self._one >> tolerances.SAME_CUT_BITS
+        merged: list[int] = []
+        rank_of: dict[int, int] = {}
+        rows_at_last_cut: list[int] = []
+        for start, stop in chunks(len(cuts), tuning.ENTRIES_PER_CUT, limits):
+            for cut in cuts[start:stop]:
+                rows = self._rows_with_cut[cut]
+                is_near = merged and cut - merged[-1] <= widest_tolerance and self._are_same(merged[-1], cut)
+                if is_near and set(rows).isdisjoint(rows_at_last_cut):
+                    rows_at_last_cut = rows_at_last_cut + rows
+                else:
+                    merged.append(cut)
+                    rows_at_last_cut = rows
+                rank_of[cut] = len(merged) - 1
+
+        ranks = np.empty((len(self._rows), self._rows.shape[1] + 1), dtype=np.int64)
+        for start, stop in row_chunks():
+            ranks[start:stop] = [[rank_of[cut] for cut in row] for row in self._cuts_by_row[start:stop]]
+        return merged, ranks
+
+    def _are_same(self, low: int, high: int) -> bool:
+        """Compare two cuts relative to their distance from the nearer end, so that rare states keep their digits."""
+        distance_to_end = min(low, self._one - high)
+        if high - low <= distance_to_end >> tolerances.SAME_CUT_BITS:
+            return True
+        loose_tolerance = min(self._one >> tolerances.REMAINDER_BITS, distance_to_end >> 2)
+        return high - low <= loose_tolerance and (self._is_imprecise(low) or self._is_imprecise(high))
+
+    def _is_imprecise(self, cut: int) -> bool:
+        """Tell whether, in some row, a remainder lies between a cut and the nearer end of [0, 1]."""
+        return any(
+            (cut > self._cuts_by_row[row][state]) == (2 * cut < self._one)
+            for row in set(self._rows_with_cut[cut])
+            for state in _states_that_are_remainders(self._rows[row].tolist())
+        )
 
 
 def _states_that_are_remainders(row: list[float]) -> list[int]:
@@ -128,12 +195,3 @@ def _states_that_are_remainders(row: list[float]) -> list[int]:
         if any(math.isclose(entry, remainder, rel_tol=tolerances.CANCELLATION) for remainder in remainders):
             states.append(state)
     return states
-
-
-def _is_same_cut(low: int, high: int, imprecise: bool) -> bool:
-    """Compare two cuts relative to their distance from the nearer end, so that rare states keep their digits."""
-    distance_to_end = min(low, _ONE - high)
-    tolerance = distance_to_end >> tolerances.SAME_CUT_BITS
-    if imprecise:
-        tolerance = max(tolerance, min(_ONE >> tolerances.REMAINDER_BITS, distance_to_end >> 2))
-    return high - low <= tolerance

@@ -16,9 +16,11 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 
 from unitselect._utils.errors import CouplingError
+from unitselect._utils.limits import Limits
 from unitselect._utils.mentions import option
 from unitselect._utils.names import listing
 from unitselect._utils.notices import warn
+from unitselect._worlds.absorption import WorldTables, absorb_large_couplings
 from unitselect._worlds.network import Factor, FactorNetwork, NetworkBuilder
 from unitselect._worlds.parallel_worlds import ParallelWorlds
 from unitselect._worlds.payoffs import merge_terms, total_weight
@@ -28,7 +30,13 @@ from unitselect.objective import Event, Objective, Term
 
 
 def merge_worlds(
-    model: Model, objective: Objective, units: Sequence[str], coupling: str | None, *, shares: bool = False
+    model: Model,
+    objective: Objective,
+    units: Sequence[str],
+    coupling: str | None,
+    limits: Limits | None = None,
+    *,
+    shares: bool = False,
 ) -> FactorNetwork:
     """Build the network of an objective.
 
@@ -42,6 +50,8 @@ def merge_worlds(
         The unit variables.
     coupling : str or None
         The coupling of the noisy variables that have none of their own. By default it is the model's.
+    limits : Limits, optional
+        Their deadline applies to the work on large couplings.
     shares : bool, default False
         Whether the network must give each unit's share Pr(u), even if every term has a condition.
 
@@ -49,7 +59,31 @@ def merge_worlds(
     ------
     CouplingError
         If the values depend on a coupling that was not stated.
+    LimitError
+        If a coupling is too large, or the deadline passes while it is built.
     """
+    return _merge(model, objective, units, coupling, limits, shares=shares)
+
+
+def merge_for_sampling(
+    model: Model, objective: Objective, units: Sequence[str], coupling: str | None
+) -> tuple[FactorNetwork, list[list[int]]]:
+    """Build a network in which each copy has its own distribution alone, and list the nodes that share a draw."""
+    shared_draws: list[list[int]] = []
+    return _merge(model, objective, units, coupling, shared_draws=shared_draws), shared_draws
+
+
+def _merge(
+    model: Model,
+    objective: Objective,
+    units: Sequence[str],
+    coupling: str | None,
+    limits: Limits | None = None,
+    *,
+    shares: bool = False,
+    shared_draws: list[list[int]] | None = None,
+) -> FactorNetwork:
+    """Build a network. With a list of `shared_draws`, monotone couplings are added to that and not to the tables."""
     builder = NetworkBuilder()
     unit_nodes = {name: builder.add_node(len(model[name].states)) for name in units}
     groups = terms_by_condition(objective)
@@ -57,6 +91,7 @@ def merge_worlds(
         groups.setdefault((), [])
 
     payoffs: list[Factor] = []
+    stated_payoffs: list[Factor] = []
     constants = [objective.constant]
     couplings: dict[str, str | None] = {}
     for condition, terms in groups.items():
@@ -64,7 +99,20 @@ def merge_worlds(
         worlds = ParallelWorlds(model, builder, unit_nodes, condition)
         products = [worlds.product_term(term) for term in terms]
         group_payoffs, group_constants = merge_terms(products, cache(worlds.likeliest_states))
-        couplings |= worlds.define_nodes(group_payoffs, builder.factors[first_factor:], coupling)
+        kinds, monotone = worlds.define_nodes(group_payoffs, builder.factors[first_factor:], coupling, limits)
+        couplings |= kinds
+        stated_payoffs += group_payoffs
+        if shared_draws is not None:
+            for copies in monotone:
+                copies.define_copies_apart()
+                shared_draws.append([copy.node for copy in copies.copies])
+        elif all(kinds.values()):
+            tables = WorldTables(builder.factors[first_factor:], monotone, group_payoffs)
+            tables = absorb_large_couplings(tables, builder.cards, unit_nodes.values(), limits)
+            builder.factors[first_factor:] = tables.factors
+            group_payoffs = tables.payoffs
+            for copies in tables.couplings:
+                copies.define_copies()
         payoffs += group_payoffs
         constants += group_constants
         if condition and len(groups) > 1:
@@ -84,11 +132,12 @@ def merge_worlds(
         constant=total_weight(constants),
         couplings=stated_couplings,
         gives_shares=() in groups,
+        stated_payoffs=tuple(stated_payoffs),
     )
 
 
 def merge_by_condition(
-    model: Model, objective: Objective, units: Sequence[str], coupling: str | None
+    model: Model, objective: Objective, units: Sequence[str], coupling: str | None, limits: Limits
 ) -> list[FactorNetwork]:
     """Build a network for each distinct condition. A unit's value is the sum of its values in them.
 
@@ -96,13 +145,13 @@ def merge_by_condition(
     """
     groups = terms_by_condition(objective)
     if len(groups) <= 1:
-        return [merge_worlds(model, objective, units, coupling)]
+        return [merge_worlds(model, objective, units, coupling, limits)]
     # This is for its error, which names every variable that lacks a coupling, and not only those of the first group.
     needed_couplings(model, objective, units, coupling)
     networks: list[FactorNetwork] = []
     for terms in groups.values():
         constant = 0.0 if networks else objective.constant
-        networks.append(merge_worlds(model, Objective(tuple(terms), constant), units, coupling))
+        networks.append(merge_worlds(model, Objective(tuple(terms), constant), units, coupling, limits))
     return networks
 
 
@@ -115,7 +164,8 @@ def needed_couplings(
     model: Model, objective: Objective, units: Sequence[str], coupling: str | None
 ) -> Mapping[str, str]:
     """Find the coupling of each variable that needs one, and raise `CouplingError` if any is not stated."""
-    return merge_worlds(model, objective, units, coupling).couplings
+    network, _ = merge_for_sampling(model, objective, units, coupling)
+    return network.couplings
 
 
 def terms_by_condition(objective: Objective) -> dict[tuple[Event, ...], list[Term]]:

@@ -60,6 +60,8 @@ class FactorNetwork:
         The coupling of each variable on whose coupling the values depend.
     gives_shares : bool
         Whether the product of the weighted factors, summed over z, is Pr(u).
+    stated_payoffs : tuple of Factor
+        The objective's own payoffs, if they are known. Large couplings may have been summed into the network's.
     """
 
     cards: tuple[int, ...]
@@ -69,6 +71,7 @@ class FactorNetwork:
     constant: float = 0.0
     couplings: Mapping[str, str] = field(default_factory=dict)
     gives_shares: bool = False
+    stated_payoffs: tuple[Factor, ...] = ()
 
     def negated(self) -> "FactorNetwork":
         """Return the network in which every value has the opposite sign."""
@@ -87,9 +90,9 @@ class FactorNetwork:
 
     @cached_property
     def finest_step(self) -> float:
-        """The smallest positive difference between two entries of one payoff, or infinity if there is none."""
+        """The smallest positive difference between two entries of a stated payoff, or infinity if there is none."""
         # np.unique would import numpy.ma, which takes longer than most solves.
-        steps = [np.diff(np.sort(payoff.table, axis=None)) for payoff in self.payoffs]
+        steps = [np.diff(np.sort(payoff.table, axis=None)) for payoff in self.stated_payoffs or self.payoffs]
         return min((float(step[step > 0].min()) for step in steps if step.any()), default=math.inf)
 
     @cached_property
@@ -118,6 +121,25 @@ class NetworkBuilder:
     def add_defined_node(self, parents: Sequence[int], table: Tensor) -> int:
         """Add a node together with its conditional probability table, and return its number."""
         return self.define(self.add_node(table.shape[-1]), parents, table)
+
+
+def ancestors(nodes: Iterable[int], parents: Mapping[int, Sequence[int]], excluded: set[int]) -> set[int]:
+    """Find the nodes and their ancestors, but for the `excluded` ones, which must include their own ancestors."""
+    found = set(nodes) - excluded
+    pending = list(found)
+    while pending:
+        for parent in parents[pending.pop()]:
+            if parent >= 0 and parent not in found and parent not in excluded:
+                found.add(parent)
+                pending.append(parent)
+    return found
+
+
+def aligned_table(factor: Factor, nodes: Sequence[int]) -> Tensor:
+    """Return a view of a factor's table with an axis for each of the `nodes`, of length 1 where it lacks one."""
+    axes = [factor.scope.index(node) for node in nodes if node in factor.scope]
+    lacking = [axis for axis, node in enumerate(nodes) if node not in factor.scope]
+    return np.expand_dims(factor.table.transpose(axes), lacking)
 
 
 def indicator(card: int, states: Iterable[int]) -> Tensor:

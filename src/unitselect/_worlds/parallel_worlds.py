@@ -13,8 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from unitselect._worlds.coupling import WorldCopy, couple_copies, restrict_table
-from unitselect._worlds.network import Factor, NetworkBuilder, observation
+from unitselect._utils.limits import Limits
+from unitselect._worlds.copies import WorldCopy, restrict_table
+from unitselect._worlds.independent import define_independent_copies
+from unitselect._worlds.monotone import MonotoneCoupling
+from unitselect._worlds.network import Factor, NetworkBuilder, ancestors, observation
 from unitselect._worlds.payoffs import Conjunction, ProductTerm, event_term
 from unitselect.model import Model, Tensor, Variable
 from unitselect.objective import Event, Potential, Term
@@ -88,8 +91,12 @@ class ParallelWorlds:
         return {node: int(marginal.argmax()) for node, marginal in marginals.items()}
 
     def define_nodes(
-        self, payoffs: list[Factor], added_factors: Sequence[Factor], coupling: str | None
-    ) -> dict[str, str | None]:
+        self,
+        payoffs: list[Factor],
+        added_factors: Sequence[Factor],
+        coupling: str | None,
+        limits: Limits | None,
+    ) -> tuple[dict[str, str | None], list[MonotoneCoupling]]:
         """Give a table to each node that a unit, an observation or a payoff depends on.
 
         Parameters
@@ -100,17 +107,21 @@ class ParallelWorlds:
             The factors that these worlds have added so far, among which are the AND nodes of large events.
         coupling : str or None
             The coupling that the caller stated.
+        limits : Limits or None
+            The limits of the work on large couplings.
 
         Returns
         -------
-        dict
+        couplings : dict
             The coupling of each variable that needs one. It is None, and the variable's nodes get no table, if none
             was stated.
+        monotone : list of MonotoneCoupling
+            The copies that share a draw. Their tables are left to the caller, since they may be large.
         """
         parents = {node: parent_values for node, (_, parent_values) in self._origin_of.items()}
         parents |= {factor.scope[-1]: factor.scope[:-1] for factor in added_factors if factor.conditional}
-        needed_by_all = _ancestors(self._conditioned_nodes, parents, set())
-        needed_by_payoff = [_ancestors(payoff.scope, parents, needed_by_all) for payoff in payoffs]
+        needed_by_all = ancestors(self._conditioned_nodes, parents, set())
+        needed_by_payoff = [ancestors(payoff.scope, parents, needed_by_all) for payoff in payoffs]
         noisy_copies = self._define_deterministic_nodes(needed_by_all.union(*needed_by_payoff))
 
         # Any other node is read by payoffs alone.
@@ -118,6 +129,7 @@ class ParallelWorlds:
             *(parents[node] for nodes in needed_by_payoff for node in nodes)
         )
         couplings = {}
+        monotone = []
         for variable, nodes in noisy_copies.items():
             for group in _jointly_needed_groups(nodes, needed_by_all, needed_by_payoff):
                 if len(group) == 1:
@@ -130,14 +142,12 @@ class ParallelWorlds:
                 run_starts: Sequence[int] = ()
                 if needs_all_states.isdisjoint(group) and len(variable.states) > 2:
                     run_starts = _join_runs_of_states(group, payoffs, self._builder.cards)
-                couple_copies(
-                    self._builder,
-                    variable,
-                    kind,
-                    [WorldCopy(node, parents[node]) for node in group],
-                    run_starts,
-                )
-        return couplings
+                copies = [WorldCopy(node, parents[node]) for node in group]
+                if kind == "monotone":
+                    monotone.append(MonotoneCoupling(self._builder, variable, copies, run_starts, limits))
+                else:
+                    define_independent_copies(self._builder, variable, copies, run_starts)
+        return couplings, monotone
 
     def _define_deterministic_nodes(self, needed: set[int]) -> dict[Variable, list[int]]:
         """Define the needed nodes that are functions of their parents, and return the others by their variable."""
@@ -253,18 +263,6 @@ def _join_runs_of_states(nodes: Sequence[int], payoffs: list[Factor], cards: lis
     return run_starts
 
 
-def _ancestors(nodes: Iterable[int], parents: Mapping[int, Sequence[int]], excluded: set[int]) -> set[int]:
-    """Find the nodes and their ancestors, but for the `excluded` ones, which must include their own ancestors."""
-    ancestors = set(nodes) - excluded
-    pending = list(ancestors)
-    while pending:
-        for parent in parents[pending.pop()]:
-            if parent >= 0 and parent not in ancestors and parent not in excluded:
-                ancestors.add(parent)
-                pending.append(parent)
-    return ancestors
-
-
 def _jointly_needed_groups(
     copies: Sequence[int], needed_by_all: set[int], needed_by_payoff: Sequence[set[int]]
 ) -> list[list[int]]:
@@ -276,8 +274,8 @@ def _jointly_needed_groups(
     if len(copies) == 1 or not needed_by_all.isdisjoint(copies):
         return [list(copies)]
     groups: list[set[int]] = []
-    for ancestors in needed_by_payoff:
-        together = ancestors.intersection(copies)
+    for needed in needed_by_payoff:
+        together = needed.intersection(copies)
         overlapping = [group for group in groups if not group.isdisjoint(together)]
         groups = [group for group in groups if group.isdisjoint(together)]
         groups.append(together.union(*overlapping))

@@ -12,6 +12,7 @@ from ._policy_tree import policy_tree as policy_tree
 from ._query import query as query
 from ._rmap import rmap as rmap
 from ._score import score as score
+from ._select import EstimatedUnit as EstimatedUnit
 from ._select import RankedUnit as RankedUnit
 from ._select import Selection as Selection
 from ._select import select as select

@@ -91,5 +91,7 @@ def plan(
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
     names = () if units is None else unit_names(causal_model, units, resolved)
-    problem = UnitProblem(causal_model, resolved, names, coupling, Request(top=top, min_share=min_share))
+    problem = UnitProblem(
+        causal_model, resolved, names, coupling, Request(top=top, min_share=min_share), limits=limits
+    )
     return plan_problem(problem, engine, limits, scheduler)

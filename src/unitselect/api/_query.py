@@ -116,5 +116,5 @@ def query_with_assumptions(
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
-    problem = UnitProblem(causal_model, resolved, units=(), coupling=coupling)
+    problem = UnitProblem(causal_model, resolved, units=(), coupling=coupling, limits=limits)
     return population_value(problem, engine, limits, scheduler)

@@ -129,5 +129,7 @@ def rmap(
     names = unit_names(causal_model, units)
     objective = Objective((term,)).resolve(causal_model)
     request = Request(top, minimize, min_share)
-    problem = UnitProblem(causal_model, objective, names, coupling, request, reverse_map=is_factual)
+    problem = UnitProblem(
+        causal_model, objective, names, coupling, request, reverse_map=is_factual, limits=limits
+    )
     return select_units(problem, engine, limits, scheduler)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from unitselect._results.selection import RankedUnit, Selection, rare_unit_advice
+from unitselect._results.selection import EstimatedUnit, RankedUnit, Selection, rare_unit_advice
 from unitselect._solve.selection import select_segments, select_units
 from unitselect._solve.units.problems import Request, UnitProblem
 from unitselect._utils.arguments import checked
@@ -14,7 +14,7 @@ from unitselect.formats import ModelSource, as_model
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.profit import Profit
 
-__all__ = ["RankedUnit", "Selection", "select"]
+__all__ = ["EstimatedUnit", "RankedUnit", "Selection", "select"]
 
 
 @checked(writes={"report": None})
@@ -41,7 +41,8 @@ def select(
     A unit is a state for each of the `units` variables. With many of those, the best unit is often very rare. Then set
     `min_share`, or ask with `max_conditions` for the best segment: the people who pass or fail each of a few tests.
 
-    At a limit or Ctrl-C, the result has the status ``"stopped"``, the best units so far, and a proven bound.
+    At a limit or Ctrl-C, the result has the status ``"stopped"``, the best units so far, and a proven bound. If no
+    unit has an exact value by then, ``estimated`` has a good one with a sampled value.
 
     Parameters
     ----------
@@ -148,7 +149,9 @@ def select(
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
     names = unit_names(causal_model, units, resolved)
-    problem = UnitProblem(causal_model, resolved, names, coupling, Request(top, minimize, min_share))
+    problem = UnitProblem(
+        causal_model, resolved, names, coupling, Request(top, minimize, min_share), limits=limits
+    )
     if max_conditions is None:
         selection = select_units(problem, engine, limits, scheduler)
     else:

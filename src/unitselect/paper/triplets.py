@@ -15,7 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unitselect._utils.names import unused_name
-from unitselect._worlds.coupling import WorldCopy, couple_copies
+from unitselect._worlds.copies import WorldCopy
+from unitselect._worlds.independent import define_independent_copies
+from unitselect._worlds.monotone import MonotoneCoupling
 from unitselect._worlds.network import NetworkBuilder, indicator
 from unitselect.model import Model, Tensor, Variable
 from unitselect.objective import Event, Potential, Term
@@ -150,7 +152,10 @@ class TripletModel:
                 self._network.define(node, parents, variable.table)
             else:
                 # If `couplings` lacks the variable, then every coupling gives the same objective.
-                couple_copies(self._network, variable, couplings.get(variable.name, "independent"), copies)
+                if couplings.get(variable.name) == "monotone":
+                    MonotoneCoupling(self._network, variable, copies).define_copies()
+                else:
+                    define_independent_copies(self._network, variable, copies)
 
     def _node_events(self, events: Iterable[Event]) -> list[NodeEvent]:
         """Find the node of each event, and intersect the events that fall on one node."""

@@ -82,7 +82,8 @@ def write_report(result: ChartedResult, path: PathLike) -> None:
     >>> goal = us.benefit(("Ad", "yes"), outcome=("Buy", "yes"), payoffs=(45, -15, -10, -60))
     >>> write_report(us.policy("examples/advertising.toml", goal, ["History", "Age"]), "policy.html")
     """
-    if getattr(result, "status", None) == "stopped" and not getattr(result, "units", None):
+    has_unit = getattr(result, "units", None) or getattr(result, "estimated", None)
+    if getattr(result, "status", None) == "stopped" and not has_unit:
         warn("no report was written, since no unit was found")
         return
     if not isinstance(result, Result):

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING
 from unitselect._results import tuning
 from unitselect._results.display.view import TextTable, View, cautions_on_figures, not_shown
 from unitselect._results.phrases import count_of, describe, figure
-from unitselect._results.selection import RankedUnit, Selection, rare_unit_advice, variable_names
+from unitselect._results.selection import (
+    EstimatedUnit,
+    RankedUnit,
+    Selection,
+    rare_unit_advice,
+    variable_names,
+)
 from unitselect._results.views.objective import question_of
 from unitselect._tables.columns.traits import Trait
 from unitselect.model.assumptions import without_cautions
@@ -21,6 +27,7 @@ _FOOTNOTE = "* Changing this variable alone makes no difference to the unit's va
 _STOP_REASONS = {
     "time": "at the time limit",
     "memory": "at the memory limit",
+    "size": "at a limit on size",
     "interrupt": "by an interrupt",
     "worker": "by a failure in the cluster",
 }
@@ -36,6 +43,10 @@ def selection_view(selection: Selection, *, in_full: bool = False) -> View:
         assumptions=without_cautions(selection.assumptions),
     )
     best = selection.best
+    if selection.estimated:
+        return without_units._replace(
+            remarks=[_estimate_sentence(selection.estimated)], tables=_estimate_tables(selection.estimated)
+        )
     if best is None:
         return without_units
     shown = selection.units if in_full else selection.units[: tuning.MAX_UNITS_IN_CARD]
@@ -63,6 +74,19 @@ def _headline(selection: Selection, best: RankedUnit) -> str:
     return f"The {rank} is {who}, with a value of {figure(best.value)} for each member."
 
 
+def _estimate_sentence(estimated: EstimatedUnit) -> str:
+    opening = "Estimated by sampling, and not exact"
+    value = f"{figure(estimated.value)} (95% interval {figure(estimated.lower)} to {figure(estimated.upper)})"
+    if not estimated.unit:
+        return f"{opening}: everyone together has a value of {value}."
+    return f"{opening}: the unit in the table has a value of {value}. Others may be better."
+
+
+def _estimate_tables(estimated: EstimatedUnit) -> list[TextTable]:
+    rows = [list(pair) for pair in estimated.unit.items()]
+    return [TextTable(["variable", "state"], rows, text_columns=2)] if rows else []
+
+
 def _does_not_pay(selection: Selection, best: RankedUnit) -> bool:
     return isinstance(selection.objective, Benefit | ProfitObjective) and best.value <= 0
 
@@ -86,7 +110,9 @@ def _status_sentence(selection: Selection) -> str:
     is_beyond = f"{noun}'s value is {'below' if selection.minimize else 'above'}"
     if selection.status != "optimal":
         reason = _STOP_REASONS.get(str(selection.stats.get("stopped_by")), "early")
-        progress = "These values are exact, but not proven the best" if best else f"No {noun} was found yet"
+        progress = (
+            "These values are exact, but not proven the best" if best else f"No {noun} has an exact value yet"
+        )
         return f"Stopped {reason}. {progress}. No {is_beyond} {selection.bound:.6g}."
     if best and selection.bound != best.value:
         return f"Optimal up to rounding: no {is_beyond} {selection.bound:.17g}."

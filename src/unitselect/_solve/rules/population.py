@@ -118,7 +118,7 @@ class Population:
             limits, deadline=limits.deadline + tuning.STARTUP_GRACE_SECONDS, progress=None
         )
 
-        networks = merge_by_condition(model, objective, units, coupling)
+        networks = merge_by_condition(model, objective, units, coupling, self.startup_limits)
         self.assumptions = describe_assumptions(model, *(network.couplings for network in networks))
         self.networks = [network.negated() for network in networks] if negated else networks
         self._negated = negated
@@ -243,7 +243,8 @@ class Population:
 
     def _search_mean_value(self, limits: Limits) -> float:
         if self._mean_value is None:
-            mean = UnitValuer([merge_worlds(self.model, self.objective, (), self.coupling)], limits).value()
+            network = merge_worlds(self.model, self.objective, (), self.coupling, limits)
+            mean = UnitValuer([network], limits).value()
             if math.isnan(mean):
                 check_possible(self.model, self.objective, (), self.coupling, limits)
             self._mean_value = 0.0 - mean if self._negated else mean

@@ -1,7 +1,7 @@
 """The chain search, in the C++ core, which suits networks with many states and many zeros.
 
-It starts at the payoff and takes in the network piece by piece, computing only the products that are not zero, where the
-tree search works on dense tables. It computes in ordinary doubles, and stops by "range" if those do not suffice.
+It starts at the payoff and takes in the network piece by piece, computing only the products that are not zero, where
+the tree search works on dense tables. It computes in ordinary doubles, and stops by "range" if those do not suffice.
 """
 
 import math
@@ -11,9 +11,8 @@ from unitselect._core import _solver
 from unitselect._solve import tuning
 from unitselect._solve.units.search import Incumbent, NodeKey, SearchJob, SearchResult, report_progress
 from unitselect._utils.limits import Limits
-from unitselect._worlds.network import Factor, FactorNetwork, observation
+from unitselect._worlds.network import Factor, FactorNetwork, aligned_table, observation
 from unitselect.circuit.native import WIDE_INFINITY, Wide
-from unitselect.model import Tensor
 
 
 def suits_chain(job: SearchJob) -> bool:
@@ -29,7 +28,10 @@ def suits_chain(job: SearchJob) -> bool:
     if len(network.factors) > tuning.MAX_CHAIN_FACTORS:
         return False
     payoff_entries = math.prod(network.cards[node] for node in _payoff_nodes(network))
-    return payoff_entries <= tuning.MAX_CHAIN_PAYOFF_ENTRIES
+    return (
+        max([payoff_entries, *(factor.table.size for factor in network.factors)])
+        <= tuning.MAX_CHAIN_TABLE_ENTRIES
+    )
 
 
 class ChainSearch:
@@ -96,11 +98,5 @@ def _payoff_nodes(network: FactorNetwork) -> list[int]:
 def _sum_payoffs(network: FactorNetwork) -> Factor:
     """Add all the payoffs into one table."""
     scope = _payoff_nodes(network)
-
-    def align_with_scope(payoff: Factor) -> Tensor:
-        axes_by_node = sorted(range(len(payoff.scope)), key=lambda axis: payoff.scope[axis])
-        shape = [network.cards[node] if node in payoff.scope else 1 for node in scope]
-        return payoff.table.transpose(axes_by_node).reshape(shape)
-
-    first, *others = map(align_with_scope, network.payoffs)
+    first, *others = (aligned_table(payoff, scope) for payoff in network.payoffs)
     return Factor(tuple(scope), sum(others, first).copy(), conditional=False)

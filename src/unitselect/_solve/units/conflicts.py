@@ -28,7 +28,7 @@ def check_possible(
         for condition_number, event in numbered_events:
             conditions.setdefault(condition_number, []).append(event)
         terms = tuple(Term(0.0, (), tuple(events)) for events in conditions.values())
-        network = merge_worlds(model, Objective(terms), units, coupling)
+        network = merge_worlds(model, Objective(terms), units, coupling, limits)
         return find_optimum(SearchJob(network), limits) is None
 
     numbered_events = [

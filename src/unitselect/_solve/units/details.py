@@ -105,5 +105,5 @@ class UnitDetails:
                     yield name, (*unit[:position], state, *unit[position + 1 :])
 
     def _values(self, objective: Objective, units: Sequence[Unit], limits: Limits) -> list[float]:
-        network = merge_worlds(self.model, objective, self.variables, self.coupling)
+        network = merge_worlds(self.model, objective, self.variables, self.coupling, limits)
         return list(UnitValuer([network], limits).values(units).tolist())

@@ -17,7 +17,7 @@ from unitselect._solve import tuning
 from unitselect._solve.sampling import sample_units
 from unitselect._solve.time_limits import with_time_limit
 from unitselect._solve.units.portfolio import find_optimum, search_in_turns
-from unitselect._solve.units.problems import Ranking, RankingEntry
+from unitselect._solve.units.problems import Ranking, RankingEntry, Unit
 from unitselect._solve.units.search import SearchJob
 from unitselect._solve.units.valuation import UnitValuer
 from unitselect._utils.errors import LimitError
@@ -54,7 +54,7 @@ def _fallback_units(job: SearchJob, best_value: float, limits: Limits) -> Iterat
         return
     if job.min_share:
         if has_no_unit:
-            yield from _commonest_unit(job, limits)
+            yield from _common_unit(job, limits)
         return
     network = job.network
     if not network.units:
@@ -114,16 +114,21 @@ def _small_groups(network: FactorNetwork) -> Iterator[tuple[int, ...]]:
     yield tuple(group)
 
 
-def _commonest_unit(job: SearchJob, limits: Limits) -> Iterator[RankingEntry]:
-    """Yield the most probable unit that a short search finds, if it has enough share and is possible."""
-    share_job = SearchJob(job.network, most_probable=True, max_work=tuning.FALLBACK_COMMON_UNIT_WORK)
+def commonest_unit(network: FactorNetwork, min_share: float, limits: Limits) -> Unit | None:
+    """Return the most probable unit that a short search finds, if it has enough share."""
+    share_job = SearchJob(network, most_probable=True, max_work=tuning.FALLBACK_COMMON_UNIT_WORK)
     commonest = search_in_turns(share_job, limits).best
-    if not commonest or float(commonest.value) < job.min_share:
+    return commonest.states if commonest and float(commonest.value) >= min_share else None
+
+
+def _common_unit(job: SearchJob, limits: Limits) -> Iterator[RankingEntry]:
+    """Yield the commonest unit, if it has enough share and is possible."""
+    unit = commonest_unit(job.network, job.min_share, limits)
+    if unit is None:
         return
-    valuer = UnitValuer([job.network], limits.with_grace(tuning.FALLBACK_VALUE_SECONDS))
-    value = valuer.value(commonest.states)
+    value = UnitValuer([job.network], limits.with_grace(tuning.FALLBACK_VALUE_SECONDS)).value(unit)
     if not math.isnan(value):
-        yield commonest.states, value
+        yield unit, value
 
 
 def _projected_explanation(job: SearchJob, limits: Limits) -> Iterator[RankingEntry]:

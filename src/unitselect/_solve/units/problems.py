@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from unitselect._utils import tolerances
+from unitselect._utils.limits import Limits
 from unitselect._worlds.merge import merge_worlds, share_network
 from unitselect._worlds.network import FactorNetwork
 from unitselect.model import MarkovNetwork, Model
@@ -49,6 +50,8 @@ class UnitProblem:
         Which units are wanted.
     reverse_map : bool
         Whether the objective is one probability in the real world, which the paper's engines need not reduce.
+    limits : Limits or None
+        The limits of building its network.
     """
 
     model: Model
@@ -57,12 +60,18 @@ class UnitProblem:
     coupling: str | None = None
     request: Request = Request()
     reverse_map: bool = False
+    limits: Limits | None = None
 
     @cached_property
     def network(self) -> FactorNetwork:
         """The network of all the objective's worlds."""
         return merge_worlds(
-            self.model, self.objective, self.units, self.coupling, shares=bool(self.request.min_share)
+            self.model,
+            self.objective,
+            self.units,
+            self.coupling,
+            self.limits,
+            shares=bool(self.request.min_share),
         )
 
     @cached_property

@@ -69,7 +69,7 @@ class RowValuer:
         if row_count:
             self.hidden = _choose_hidden_variables(model, objective, units, coupling, limits, row_count)
         self._decided = [*self.hidden, *units]
-        networks = merge_by_condition(model, objective, self._decided, coupling)
+        networks = merge_by_condition(model, objective, self._decided, coupling, limits)
         self.assumptions = describe_assumptions(model, *(network.couplings for network in networks))
         self._valuer = UnitValuer(networks, limits).compile()
         self.circuits = self._valuer.circuits
@@ -114,7 +114,7 @@ def _choose_hidden_variables(
     """Choose the hidden variables that the circuits should decide besides the units, if any."""
 
     def table_entries(hidden: list[str]) -> float:
-        network = merge_worlds(model, objective, [*hidden, *units], coupling)
+        network = merge_worlds(model, objective, [*hidden, *units], coupling, limits)
         return estimate_cost(network, limits).total_entries
 
     candidates = [hidden for hidden in _candidate_hidden_sets(model, objective, units) if hidden]

@@ -93,7 +93,7 @@ def compile_for_listing(
 ) -> RowValuer:
     """Compile an objective for `partition_units`, or raise `LimitError` early if its list would be out of reach."""
     unit_count = math.prod(len(model[name].states) for name in units)
-    networks = merge_by_condition(model, objective, units, coupling)
+    networks = merge_by_condition(model, objective, units, coupling, limits)
     likely_to_compile = [may_compile_within(network, tuning.LIST_DECISIONS, limits) for network in networks]
     if unit_count <= _max_cells(limits):
         if unit_count > tuning.SLOW_UNIT_COUNT or (
@@ -237,7 +237,7 @@ def _magnitude(model: Model, objective: Objective, coupling: str | None, limits:
     weights = objective.weights
     if not min(weights) < 0 < max(weights):
         return 0.0
-    unsigned = [network.unsigned() for network in merge_by_condition(model, objective, (), coupling)]
+    unsigned = [network.unsigned() for network in merge_by_condition(model, objective, (), coupling, limits)]
     magnitude = UnitValuer(unsigned, limits).value()
     return 0.0 if math.isnan(magnitude) else magnitude
 
