@@ -2,10 +2,15 @@
 
 import itertools
 import random
+import re
+from fractions import Fraction
+from functools import reduce
 
+import numpy as np
 import pytest
 from model_files import run
 
+import unitselect as us
 from unitselect._utils.errors import FormatError
 
 ROOTS = (
@@ -168,3 +173,67 @@ def test_an_equation_that_cannot_be_small_is_refused(toml, monkeypatch):
             *(f"X{n}.prior = 0.5" for n in range(40)),
             f"Y.equation = '{'+'.join(f'{2**n}*X{n}' for n in range(40))}'",
         )
+
+
+def model_with(tmp_path, roots, **equations):
+    lines = ["version = 1", "[variables]", *roots]
+    lines += [f'{name}.equation = "{equation}"' for name, equation in equations.items()]
+    (tmp_path / "model.toml").write_text("\n".join(lines), encoding="utf-8")
+    return us.read(tmp_path / "model.toml")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_comparisons_of_weighted_sums_match_exact_arithmetic(tmp_path, seed):
+    """The weights are tenths, so many sums fall exactly on their thresholds."""
+    rng = random.Random(seed)
+    names = [f"V{number}" for number in range(6)]
+    values = (-1, 0, 2)
+
+    def tenths():
+        return f"({rng.randint(-9, 9) / 10})"
+
+    def weighted_sum():
+        forms = (
+            "{w} * {v}",
+            "{v} * {w}",
+            "-{v} / 5",
+            "{w} * ({v} + {u})",
+            "{w} * ({v} == 2)",
+            "{w} * abs({v})",
+            "{w}",
+        )
+        terms = [rng.choice(forms).format(w=tenths(), v=name, u=rng.choice(names)) for name in names]
+        return " + ".join([*terms, "V0 * V1"] if seed % 5 == 0 else terms)
+
+    signs = rng.choices(["<", "<=", ">", ">="], k=3)
+    between_sums = f"{weighted_sum()} {signs[0]} {weighted_sum()}"
+    equation = f"({between_sums}) + 2 * ({tenths()} {signs[1]} {weighted_sum()} {signs[2]} 1)"
+    roots = [f"{name}.prior = {{-1 = 0.2, 0 = 0.3, 2 = 0.5}}" for name in names]
+    model = model_with(tmp_path, roots, Y=equation)
+
+    exact = compile(re.sub(r"\d\.\d", r"Fraction('\g<0>')", equation), "equation", "eval")
+    for inputs in itertools.product(values, repeat=len(names)):
+        states = {name: values.index(value) for name, value in zip(names, inputs, strict=True)}
+        for variable in (model[name] for name in model.order if name not in names):
+            states[variable.name] = variable.table[
+                tuple(states[parent] for parent in variable.parents)
+            ].argmax()
+        scope = {name: Fraction(value) for name, value in zip(names, inputs, strict=True)}
+        assert model["Y"].states[states["Y"]] == str(eval(exact, {"Fraction": Fraction, **scope}))
+
+
+@pytest.mark.filterwarnings("ignore:Only one in")
+def test_a_threshold_on_twenty_features_with_any_weights_is_solved(tmp_path):
+    rng = np.random.default_rng(0)
+    weights, rates = rng.uniform(-1, 1, 20).tolist(), rng.uniform(0.1, 0.9, 20).tolist()
+    features = [f"Z{number}" for number in range(20)]
+    roots = [f"{name}.prior = {rate}" for name, rate in zip([*features, "X"], [*rates, 0.5], strict=True)]
+    total = " + ".join(f"{weight} * {name}" for weight, name in zip(weights, features, strict=True))
+    model = model_with(tmp_path, roots, Y=f"0 < 0.7 * X + {total} < 1")
+    goal = us.benefit(("X", "1"), outcome=("Y", "1"), payoffs=(1, -1, -1, -2))
+
+    sums = reduce(np.add.outer, ([0, weight] for weight in weights))
+    treated, control = ((sums + shift > 0) & (sums + shift < 1) for shift in (0.7, 0))
+    payoffs = np.where(treated == control, -1, np.where(treated, 1, -2)).reshape(2**12, -1)
+    expected = payoffs @ reduce(np.multiply.outer, ([1 - rate, rate] for rate in rates[12:])).ravel()
+    assert us.select(model, goal, features[:12]).best.value == pytest.approx(expected.max(), abs=1e-12)

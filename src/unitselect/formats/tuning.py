@@ -114,6 +114,9 @@ CALL_WORK = 4
 WIDE_LAYER_NODES = 1 << 10
 """From a layer of a diagram with more nodes than this, the work ahead is forecast, so as to give up early."""
 
+MAX_LISTED_SUMS = 1 << 17
+"""The partial sums that are listed for one comparison. More could only serve a diagram that is too large anyway."""
+
 SMALL_TABLE_ENTRIES = 1 << 11
 """An equation whose full table has up to this many entries is not split into a chain to save space."""
 

@@ -29,7 +29,7 @@ from numpy.typing import NDArray
 
 from unitselect._utils.errors import ModelError
 from unitselect.formats import tuning
-from unitselect.formats.formulas.operands import Call, Operand, substitute
+from unitselect.formats.formulas.operands import Call, Operand, SumAtMost, substitute
 
 Transitions = NDArray[np.intp]
 """The edges out of one layer: ``transitions[node, state]`` is a node of the next layer."""
@@ -100,7 +100,7 @@ def expand_diagram(
 def _substitution_work(operand: Operand) -> int:
     if isinstance(operand, Call):
         return tuning.CALL_WORK + sum(map(_substitution_work, operand.arguments))
-    return 1
+    return tuning.CALL_WORK if isinstance(operand, SumAtMost) else 1
 
 
 def path_to_result(diagram: EquationDiagram, result_index: int) -> list[int]:

@@ -7,11 +7,12 @@ inputs that leave the same expression can be merged, which is what keeps a decis
 Arithmetic is exact, on integers and fractions. Truth values are the integers 0 and 1.
 """
 
+import bisect
 import math
 import operator
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -62,8 +63,58 @@ class DeferredArguments:
     arguments: tuple["Operand", ...]
 
 
-Operand = Constant | StateLookup | Call | DeferredArguments
-_NOT_CONSTANT = (StateLookup, Call, DeferredArguments)
+@dataclass(frozen=True, eq=False)
+class SumTerm:
+    """One term of a sum of whole numbers, linked to the next.
+
+    Attributes
+    ----------
+    input_index, amounts
+        The input that it reads, and what it adds under each state of that.
+    next_term
+        The term with the next input, if there is one.
+    least_rest, greatest_rest
+        The extremes of what all the later terms add.
+    possible_rests
+        All the totals that they can add, in rising order, unless those are too many.
+    """
+
+    input_index: int
+    amounts: tuple[int, ...]
+    next_term: "SumTerm | None" = field(repr=False)
+    least_rest: int
+    greatest_rest: int
+    possible_rests: Sequence[int] | None
+
+
+class SumAtMost(NamedTuple):
+    """An operand that is 1 if a term and all those after it add up to at most `limit`, and otherwise 0."""
+
+    term: SumTerm
+    limit: int
+
+    def given(self, state_index: int) -> "SumAtMost | int":
+        """Return what is left once the first term's input has a state. Limits that come to the same are made equal."""
+        term = self.term
+        limit = self.limit - term.amounts[state_index]
+        if term.next_term is None or not term.least_rest <= limit < term.greatest_rest:
+            return int(limit >= term.greatest_rest)
+        if term.possible_rests:
+            limit = term.possible_rests[bisect.bisect_right(term.possible_rests, limit) - 1]
+        return SumAtMost(term.next_term, limit)
+
+
+Operand = Constant | StateLookup | Call | DeferredArguments | SumAtMost
+_NOT_CONSTANT = (StateLookup, Call, DeferredArguments, SumAtMost)
+
+
+def state_lookups(operand: Operand) -> Iterator[StateLookup]:
+    """Yield the lookups of an operand that has not been rewritten, from left to right."""
+    if isinstance(operand, StateLookup):
+        yield operand
+    elif isinstance(operand, Call):
+        for argument in operand.arguments:
+            yield from state_lookups(argument)
 
 
 @lru_cache(maxsize=1 << 12)
@@ -85,6 +136,8 @@ def substitute(operand: Operand, input_index: int, state_index: int) -> Operand:
     """Fix the state of an input, and return what is left of the operand. Inputs must be fixed in rising order."""
     if isinstance(operand, StateLookup):
         return operand.values[state_index] if operand.input_index == input_index else operand
+    if isinstance(operand, SumAtMost):
+        return operand.given(state_index) if operand.term.input_index == input_index else operand
     if not isinstance(operand, Call):
         return operand
     expanded = list(operand.arguments)

@@ -2,17 +2,21 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
-from unitselect.formats.formulas.operands import FOLDS, Call, DeferredArguments, Operand, StateLookup
+from unitselect.formats.formulas.inequalities import as_sum_at_most
+from unitselect.formats.formulas.operands import (
+    FOLDS,
+    Call,
+    DeferredArguments,
+    Operand,
+    StateLookup,
+    state_lookups,
+)
 from unitselect.formats.formulas.variable_order import UNRANKED
 
 
 def input_indices(operand: Operand) -> Iterator[int]:
-    """Yield the index of each input that an operand reads, from left to right, with repeats."""
-    if isinstance(operand, StateLookup):
-        yield operand.input_index
-    elif isinstance(operand, Call):
-        for argument in operand.arguments:
-            yield from input_indices(argument)
+    """Iterate over the index of each input that an operand reads, from left to right, with repeats."""
+    return (lookup.input_index for lookup in state_lookups(operand))
 
 
 def sort_fold_arguments(operand: Operand, input_ranks: Sequence[int]) -> Operand:
@@ -42,6 +46,7 @@ def renumber_and_defer(operand: Operand, new_index_of: Mapping[int, int]) -> Ope
     """Renumber the inputs, and turn the arguments of each fold into a linked list of `DeferredArguments`.
 
     Substituting an input then visits only the head of each list, so it takes constant time however long the fold is.
+    A comparison of weighted sums becomes a `SumAtMost`, which does the same.
     """
     return _renumber_and_defer(operand, new_index_of)[0]
 
@@ -53,6 +58,8 @@ def _renumber_and_defer(operand: Operand, new_index_of: Mapping[int, int]) -> tu
         return StateLookup(index, operand.values), index
     if not isinstance(operand, Call):
         return operand, None
+    if inequality := as_sum_at_most(operand, new_index_of):
+        return inequality, inequality.term.input_index
     rewritten = [_renumber_and_defer(argument, new_index_of) for argument in operand.arguments]
     unknowns = [(argument, first_input) for argument, first_input in rewritten if first_input is not None]
     if operand.function not in FOLDS:
