@@ -1,7 +1,9 @@
-"""Short rules as the docs say to ask for them."""
+"""Short rules as the docs say to ask for them, and what the command loads."""
 
 import json
 import runpy
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -136,3 +138,29 @@ def test_the_demo_ends_with_a_short_rule(capsys):
     policy = runpy.run_path(EXAMPLES / "demo.py")["policy"]
     assert (policy.depth, policy.status, policy.gain > 0) == (2, "optimal", True)
     assert f"It earns {policy.gain:+.2f} a head" in capsys.readouterr().out.splitlines()[-1]
+
+
+def test_a_small_select_loads_only_what_it_needs():
+    """Most of its time goes to imports."""
+    program = (
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr)); "
+        "from unitselect.__main__ import run; run()"
+    )
+    model = EXAMPLES / "advertising.toml"
+    question = ["select", model, "--objective", "P(Buy[Ad=yes]=yes)", "--units", "Age", "--json"]
+    ran = subprocess.run(
+        [sys.executable, "-c", program, *question], capture_output=True, text=True, check=True
+    )
+    loaded = set(ran.stderr.split())
+    assert "unitselect._solve.selection" in loaded
+    ours = (
+        "paper",
+        "circuit.toolkit",
+        "_solve.rules",
+        "_solve.importance",
+        "cli.commands.target",
+        "_studies",
+    )
+    assert loaded.isdisjoint(
+        {"asyncio", "scipy", "pandas", "pyarrow", *(f"unitselect.{name}" for name in ours)}
+    )

@@ -2,7 +2,6 @@
 
 import threading
 import time
-from asyncio import CancelledError
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -50,6 +49,9 @@ def cluster_errors(*, let_through: type[Exception] | tuple[()] = ()) -> Iterator
 
     Dask raises whatever a task raised, and errors of many kinds for a lost connection.
     """
+    # Dask has loaded asyncio by now, and a run with no cluster is spared that.
+    from asyncio import CancelledError
+
     try:
         yield
     except let_through:

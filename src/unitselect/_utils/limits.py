@@ -92,7 +92,7 @@ class Limits:
         if memory_limit is not None:
             # The limit is for the whole process, but a large host program must not starve the solver.
             limit = parse_size(memory_limit)
-            memory = min(memory, max(limit - psutil.Process().memory_info().rss, limit // 2))
+            memory = min(memory, max(limit - _process(os.getpid()).memory_info().rss, limit // 2))
         return cls(
             threads=min(int(threads), tuning.MAX_THREADS) if threads else _usable_cores(),
             deadline=math.inf if time_limit is None else time.monotonic() + float(time_limit),
@@ -113,6 +113,12 @@ class Limits:
         """Raise a `LimitError` if the deadline has passed."""
         if not self.seconds_left:
             raise LimitError("stopped at the time limit, before there was an answer", "time")
+
+
+@lru_cache(maxsize=1)
+def _process(pid: int) -> psutil.Process:
+    """Return psutil's handle on a process. Making one takes a twentieth of the time of a small solve."""
+    return psutil.Process(pid)
 
 
 def parse_size(size: int | str) -> int:
@@ -152,7 +158,7 @@ def _available_memory(second: int) -> int:
     room = [psutil.virtual_memory().available]
     room += (free for folder in _cgroup_folders() for free in _room_in_cgroup(folder))
     if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
+        process = _process(os.getpid())
         address_space = process.rlimit(psutil.RLIMIT_AS)[0]
         if address_space != psutil.RLIM_INFINITY:
             room.append(address_space - process.memory_info().vms)

@@ -156,7 +156,7 @@ def _plan_steps(
         return scope.difference(family.heads).union(family.parents)
 
     remaining = list(families)
-    steps = []
+    steps: list[_Family] = []
     while entries(scope) <= max_entries:
         needed = protected.union(*(family.parents for family in remaining))
         candidates = [

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from unitselect._results.selection import EstimatedUnit, RankedUnit, Selection, rare_unit_advice
-from unitselect._solve.selection import select_segments, select_units
+from unitselect._solve.selection import select_units
 from unitselect._solve.units.problems import Request, UnitProblem
 from unitselect._utils.arguments import checked
 from unitselect._utils.files import PathLike
@@ -155,6 +155,9 @@ def select(
     if max_conditions is None:
         selection = select_units(problem, engine, limits, scheduler)
     else:
+        # The solvers of short rules take longer to import than a small problem takes to solve.
+        from unitselect._solve.segment_selection import select_segments
+
         check_short_rule_options(engine, scheduler)
         selection = select_segments(problem, max_conditions, limits)
 

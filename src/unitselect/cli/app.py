@@ -2,6 +2,7 @@
 
 import re
 import sys
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -9,35 +10,16 @@ from typer.core import TyperCommand, TyperGroup
 
 from unitselect import __version__
 from unitselect.cli import terminal
-from unitselect.cli.commands import (
-    apply,
-    bounds,
-    compile,
-    convert,
-    evaluate,
-    fit,
-    generate,
-    inspect,
-    judge,
-    map,
-    plan,
-    policy,
-    query,
-    reduce,
-    rmap,
-    score,
-    select,
-    target,
-)
 from unitselect.cli.exit_status import without_tracebacks
 from unitselect.cli.flag_groups import with_groups_spread
 from unitselect.cli.options import OUTPUT_PANEL
 
+# Each is the name of a module in `commands`.
 _COMMANDS_BY_PANEL = {
-    "Start from data": (target, apply, judge, bounds, fit),
-    "Ask a model": (select, query, policy, score, map, rmap),
-    "Work with models": (inspect, convert, plan),
-    "Circuits and the paper": (compile, evaluate, reduce, generate),
+    "Start from data": ("target", "apply", "judge", "bounds", "fit"),
+    "Ask a model": ("select", "query", "policy", "score", "map", "rmap"),
+    "Work with models": ("inspect", "convert", "plan"),
+    "Circuits and the paper": ("compile", "evaluate", "reduce", "generate"),
 }
 _OUTPUT_FLAGS = {
     "--output",
@@ -130,8 +112,8 @@ def _root(
     """Whom should we act on? Find the units that maximise a counterfactual objective, exactly."""
 
 
-def build_app() -> typer.Typer:
-    """Build the command with all its subcommands."""
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """Build the command with all its subcommands or, which is quicker, with the `wanted` one if there is such."""
     app = typer.Typer(
         cls=_RootCommand,
         callback=_root,
@@ -141,10 +123,10 @@ def build_app() -> typer.Typer:
         rich_markup_mode="markdown",
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for panel, modules in _COMMANDS_BY_PANEL.items():
-        for module in modules:
-            name = module.__name__.rpartition(".")[2]
-            app.command(name, cls=_Subcommand, rich_help_panel=panel)(with_groups_spread(module.command))
+    panel_of = {name: panel for panel, names in _COMMANDS_BY_PANEL.items() for name in names}
+    for name in [wanted] if wanted in panel_of else panel_of:
+        command = import_module(f"unitselect.cli.commands.{name}").command
+        app.command(name, cls=_Subcommand, rich_help_panel=panel_of[name])(with_groups_spread(command))
     return app
 
 
@@ -155,4 +137,4 @@ def main(arguments: list[str] | None = None) -> None:
     # An objective may start with a minus sign. A space before it keeps it from being read as an option.
     words = [f" {word}" if _NEGATED_OBJECTIVE.match(word) else word for word in arguments]
     with without_tracebacks():
-        build_app()(words, prog_name="unitselect")
+        build_app(words[0] if words else None)(words, prog_name="unitselect")

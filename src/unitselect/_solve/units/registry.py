@@ -1,10 +1,11 @@
 """The engines, by name. ``tests/solve/test_registry.py`` puts the same cases to each one that is listed here."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from importlib import import_module
+from operator import attrgetter
+from typing import Any, NamedTuple
 
-from unitselect._solve.units import ac_rmap, marginal_map, ve_rmap
-from unitselect._solve.units.paper_engines import reduction_sizes
+from unitselect._solve.units import marginal_map
 from unitselect._solve.units.problems import MapProblem, Ranking, UnitProblem
 from unitselect._solve.units.ranking import ranking_function
 from unitselect._utils.errors import OptionError
@@ -33,12 +34,29 @@ class Engine(NamedTuple):
     reduction_sizes: Callable[[UnitProblem], dict[str, object]] | None = None
 
 
+def _on_first_use(module: str, name: str) -> Callable[..., Any]:
+    """Return a function that imports one of this package and calls it. The paper's engines are slow to load."""
+
+    def call(*arguments: object) -> Any:
+        return attrgetter(name)(import_module(f".{module}", __package__))(*arguments)
+
+    return call
+
+
+def _paper_engine(module: str) -> Engine:
+    return Engine(
+        _on_first_use(module, "ENGINE.rank"),
+        _on_first_use(module, "ENGINE.most_probable"),
+        reduction_sizes=_on_first_use("paper_engines", "reduction_sizes"),
+    )
+
+
 ENGINES = {
     "auto": Engine(ranking_function("auto"), marginal_map.most_probable, supports_scheduler=True),
-    "circuit": Engine(ranking_function("circuit"), ac_rmap.ENGINE.most_probable),
+    "circuit": Engine(ranking_function("circuit"), _paper_engine("ac_rmap").most_probable),
     "search": Engine(ranking_function("search"), marginal_map.most_probable, supports_scheduler=True),
-    "ac-rmap": Engine(ac_rmap.ENGINE.rank, ac_rmap.ENGINE.most_probable, reduction_sizes=reduction_sizes),
-    "ve-rmap": Engine(ve_rmap.ENGINE.rank, ve_rmap.ENGINE.most_probable, reduction_sizes=reduction_sizes),
+    "ac-rmap": _paper_engine("ac_rmap"),
+    "ve-rmap": _paper_engine("ve_rmap"),
 }
 
 
