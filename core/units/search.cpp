@@ -144,9 +144,10 @@ class TypedEngine final : public Search::Engine {
     return false;
   }
 
-  // Chooses the size of the mini-buckets, which cannot be told in advance. Each size is searched for about
-  // the time that the next would take at the root. The search then restarts with the next size, and goes back
-  // to the old nodes unless that closes a fair part of the gap. Returns true if this finishes the search.
+  // Chooses the size of the mini-buckets, which cannot be told in advance. Each size is searched for a
+  // while. The search then restarts with the next size, and goes back to the old nodes unless that closes a
+  // fair part of the gap. The largest size is tried along other orders for as long as restarts pay. Returns
+  // true if this finishes the search.
   bool warm_up_for_map(Expander<Num>& expander) {
     const Techniques& techniques = context_.techniques;
     const double table_count = double(root_->weights.size()) + 1;
@@ -154,8 +155,9 @@ class TypedEngine final : public Search::Engine {
     const double fitting_size = techniques.most_entries * tuning::kMiniBucketEntriesFraction / table_count;
     const double last_size = std::max(first_size, std::min(techniques.bound_entries, fitting_size));
     double budget = techniques.warm_up_entries;
-    int restart = 0;
-    for (double size = first_size; size <= last_size; size *= tuning::kMiniBucketGrowth, ++restart) {
+    double size = first_size;
+    int further_orders = 0;
+    for (int restart = 0;; ++restart) {
       const SearchState before = frontier_->state();
       const double work_before = work_done();
       SearchNode<Num> root = make_root_node(root_, restart > 0 ? before.bound : root_bound());
@@ -166,17 +168,27 @@ class TypedEngine final : public Search::Engine {
 
       const SearchState after = frontier_->state();
       if (after.incumbent && after.bound <= after.incumbent->score) return true;
+      bool has_paid = true;
       if (restart > 0 && after.incumbent) {
         const double gain = logarithm(before.bound) - logarithm(after.bound);
         const double required_gain =
             std::min(tuning::kRestartLogGain, tuning::kRestartGapFraction * (gain + log_gap()));
-        if (gain < required_gain) frontier_->resume(std::move(earlier_nodes));
+        has_paid = gain >= required_gain;
+        if (!has_paid) frontier_->resume(std::move(earlier_nodes));
       }
       budget = std::min(tuning::kRestartBudgetOverRootWork * root_work,
                         techniques.warm_up_entries * tuning::kMaxWarmUpsPerRestart);
       if (search_while_gap_closes(expander, budget)) return true;
+
+      if (size * tuning::kMiniBucketGrowth <= last_size) {
+        size *= tuning::kMiniBucketGrowth;
+      } else if (has_paid && further_orders < tuning::kMaxFurtherOrders) {
+        size *= tuning::kGrowthForAnotherOrder;
+        ++further_orders;
+      } else {
+        return false;
+      }
     }
-    return false;
   }
 
   // Runs local search, and then searches in rounds until the budget is spent or a round closes too little of

@@ -59,9 +59,9 @@ constexpr double kPartMemoryFraction = 0.125;
 // An open node's memory for each variable: its states, orders, path and the headers of its tables.
 constexpr double kNodeBytesPerVariable = 100;
 // The freed blocks that a thread keeps for reuse take at most the memory limit divided by this.
-constexpr int64_t kMemoryOverFreeLists = 16;
+constexpr int64_t kMemoryOverFreeLists = 8;
 // They never take more than this.
-constexpr int64_t kMaxFreeListBytes = 128 << 20;
+constexpr int64_t kMaxFreeListBytes = 512 << 20;
 // The smallest block for a table's entries.
 constexpr size_t kMinTableBytes = 256;
 
@@ -215,6 +215,8 @@ constexpr double kWarmUpOverMinRound = 16;
 constexpr double kMaxRoundOverTarget = 4;
 // The unit variables that the first round frees.
 constexpr size_t kFirstNeighbourhoodSize = 4;
+// The percentage of rounds that free variables which are near each other. The others free any at random.
+constexpr int kPercentOfConnectedRounds = 70;
 // A run ends after this many rounds with no better unit.
 constexpr int kMaxStalledRounds = 30;
 // Later runs start only once the search has lasted this many warm-ups, about a second, and are at least as
@@ -254,6 +256,10 @@ constexpr double kMiniBucketGrowth = 8;
 // All mini-buckets together may have this fraction of the largest bucket's entries, since each open node
 // keeps a copy.
 constexpr double kMiniBucketEntriesFraction = 0.5;
+// The largest size is tried along up to this many more orders, since the bound depends so much on the order.
+constexpr int kMaxFurtherOrders = 3;
+// Each of those has this many times the size of the one before, which is enough to change its annealing.
+constexpr double kGrowthForAnotherOrder = 1.02;
 // A size is searched for this many times its root's work, which is about as long as the next size takes at
 // the root.
 constexpr double kRestartBudgetOverRootWork = 8;
@@ -263,7 +269,7 @@ constexpr double kMaxWarmUpsPerRestart = 512;
 // Local search, and each round of the tree search, get this fraction of that budget.
 constexpr double kRoundBudgetFraction = 0.2;
 // Another round follows only if the gap has shrunk to this fraction of what it was.
-constexpr double kMaxGapRatioPerRound = 0.85;
+constexpr double kMaxGapRatioPerRound = 0.97;
 // A larger size is kept if it lowers the logarithm of the bound by this much.
 constexpr double kRestartLogGain = 1.0;
 // It is also kept if it closes this fraction of the gap.
@@ -278,13 +284,15 @@ constexpr double kEliminationOverBound = 200;
 // Its whole cost must also be this many times less than the largest bucket that is allowed.
 constexpr double kMaxBucketOverEliminationCost = 4;
 // A bound by exact elimination along a mixed order is as quick as mini-buckets up to this cost.
-constexpr double kExactMixedOverBound = 600;
+constexpr double kExactMixedOverBound = 2000;
 // Its buckets must also be this many times smaller than the largest that is allowed.
 constexpr double kMaxBucketOverMixedBucket = 2;
 // The work of annealing at a root, which is a fraction of a new bound's time.
 constexpr double kRootPlanningOverBound = 150;
 // It is less where the order is inherited.
-constexpr double kRebuildPlanningOverBound = 10;
+constexpr double kRebuildPlanningOverBound = 6;
+// An order that serves only for exact elimination is annealed once its cost is within this factor of that.
+constexpr double kMaxGainByAnnealing = 100;
 // The memory for each entry of the mini-buckets along a path. Past the limit, nodes build their own.
 constexpr double kBytesPerInheritedEntry = 64;
 // For branching, states are in doubt if their scores are within the gap, divided by this, of the bound.

@@ -64,10 +64,16 @@ class MapStepper {
     }
     if (Collapser<Num>(context_, problem).run()) return std::nullopt;
 
-    const EliminationOrder order = anneal(toolkit_.planner.full_order(problem), problem);
-    problem.full_order = order.variables;
     const double max_cost = std::min(tuning::kEliminationOverBound * bound_entries(problem),
                                      techniques_.most_entries / tuning::kMaxBucketOverEliminationCost);
+    EliminationOrder order = toolkit_.planner.full_order(problem);
+    // If the bound follows a mixed order, this one serves only for an exact elimination.
+    const BoundMethod method = problem.map_bound.method;
+    const bool serves_bound =
+        method == BoundMethod::kUndecided || method == BoundMethod::kUnitsLast || !can_mix(problem);
+    if (serves_bound || order.cost < tuning::kMaxGainByAnnealing * max_cost)
+      order = anneal(std::move(order), problem);
+    problem.full_order = order.variables;
     if (order.largest <= techniques_.most_entries && order.cost < max_cost) {
       if (!has_units(problem)) return evaluate(problem, visit);
       toolkit_.eliminator.run(problem, order.variables);
@@ -113,6 +119,10 @@ class MapStepper {
     return toolkit_.has_free(problem, VariableKind::kUnit);
   }
 
+  bool can_mix(const Problem<Num>& problem) const {
+    return has_units(problem) && toolkit_.has_free(problem, VariableKind::kHidden);
+  }
+
   // The base-2 logarithm of the free unit variables' joint states, which measures what is left of a problem.
   double free_bits(const Problem<Num>& problem) const {
     double bits = 0;
@@ -153,9 +163,9 @@ class MapStepper {
   // winner. This returns null if the mixed order wins and needs no splitting.
   std::unique_ptr<MiniBuckets> build_mini_buckets(PlannedProblem<Num>& problem,
                                                   const EliminationOrder& units_last, double cutoff) {
-    const bool can_mix = has_units(problem) && toolkit_.has_free(problem, VariableKind::kHidden);
     BoundMethod& method = problem.map_bound.method;
-    if (!can_mix || method == BoundMethod::kUnitsLast) return build_along(units_last, problem, cutoff);
+    if (!can_mix(problem) || method == BoundMethod::kUnitsLast)
+      return build_along(units_last, problem, cutoff);
     std::unique_ptr<MiniBuckets> rival;
     if (method == BoundMethod::kUndecided) {
       rival = build_along(units_last, problem, cutoff);

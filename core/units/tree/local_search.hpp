@@ -1,10 +1,11 @@
 // Finding a good unit early, by large neighbourhood search (Shaw, 1998).
 //
-// Each round frees a few of the current unit's variables at random, and searches that small problem by branch
-// and bound. The number that are freed rises after a quick round and falls after a slow one. This proves
+// Each round frees a few of the current unit's variables, and searches that small problem by branch and
+// bound. The number that are freed rises after a quick round and falls after a slow one. This proves
 // nothing, but a good incumbent prunes more, and is what a stopped search returns.
 #pragma once
 
+#include <climits>
 #include <vector>
 
 #include "common/random.hpp"
@@ -16,7 +17,14 @@ template <class Num>
 class LocalSearch {
  public:
   LocalSearch(const SearchContext& context, const Subproblem<Num>& root, Expander<Num>& expander)
-      : context_(context), root_(root), expander_(expander), propagator_(context) {
+      : context_(context),
+        root_(root),
+        expander_(expander),
+        propagator_(context),
+        scopes_with_(context.variable_count()) {
+    root.for_each_table([&](const Table<Num>& table) {
+      for (const int variable : table.axes()) scopes_with_[variable].push_back(&table.axes());
+    });
     for (size_t variable = 0; variable < context.variable_count(); ++variable) {
       if (context.is_unit[variable] && root.states[variable] == kFree)
         unit_variables_.push_back(int(variable));
@@ -60,7 +68,7 @@ class LocalSearch {
   }
 
  private:
-  // Frees `free_count` random unit variables and keeps the others' `states`. Returns the best unit that a
+  // Frees `free_count` unit variables and keeps the others' `states`. Returns the best unit that a
   // depth-first search finds within `entries`, or `known` if none beats that.
   std::optional<ScoredUnit> search_neighbourhood(const std::vector<int>& states, size_t free_count,
                                                  std::optional<ScoredUnit> known, double entries) {
@@ -68,18 +76,37 @@ class LocalSearch {
     problem->depth = 1;  // Spares it the long planning of a root.
     problem->map_bound.max_entries =
         std::min(tuning::kFirstMiniBucketEntries, context_.techniques.bound_entries);
-    // The variables are shuffled, and the first ones stay free.
-    const size_t count = unit_variables_.size();
-    for (size_t index = 0; index < count; ++index) {
-      std::swap(unit_variables_[index], unit_variables_[index + random_.below(count - index)]);
-      const int variable = unit_variables_[index];
-      if (index >= free_count) problem->states[variable] = states[variable];
-    }
+    put_neighbourhood_first();
+    for (const int variable : std::span(unit_variables_).subspan(free_count))
+      problem->states[variable] = states[variable];
     if (known) known->path.clear();  // With the earliest path, it wins every tie.
     Frontier<Num> frontier(context_, /*threads=*/1, std::move(known), /*memory_fraction=*/0);
     frontier.add(make_root_node<Num>(std::move(problem), kInfinity));
     frontier.search_within(entries, expander_);
     return frontier.state().incumbent;
+  }
+
+  // Shuffles the unit variables. In most rounds they are then sorted by their distance from the first, since
+  // variables that share tables often have to change together.
+  void put_neighbourhood_first() {
+    const size_t count = unit_variables_.size();
+    for (size_t index = 0; index < count; ++index)
+      std::swap(unit_variables_[index], unit_variables_[index + random_.below(count - index)]);
+    if (count == 0 || random_.below(100) >= tuning::kPercentOfConnectedRounds) return;
+
+    std::vector<int> distances(context_.variable_count(), INT_MAX);
+    std::vector<int> reached{unit_variables_[0]};
+    distances[reached[0]] = 0;
+    for (size_t next = 0; next < reached.size(); ++next) {
+      for (const Axes* scope : scopes_with_[reached[next]]) {
+        for (const int neighbour : *scope) {
+          if (distances[neighbour] < INT_MAX) continue;
+          distances[neighbour] = distances[reached[next]] + 1;
+          reached.push_back(neighbour);
+        }
+      }
+    }
+    std::ranges::stable_sort(unit_variables_, {}, [&](int variable) { return distances[variable]; });
   }
 
   // Draws states for the variables, a table at a time, with propagation after each. Returns none at a dead
@@ -107,7 +134,8 @@ class LocalSearch {
   const Subproblem<Num>& root_;
   Expander<Num>& expander_;
   Propagator<Num> propagator_;
-  std::vector<int> unit_variables_;  // Those that are free at the root.
+  std::vector<std::vector<const Axes*>> scopes_with_;  // For each variable, those of the root's tables.
+  std::vector<int> unit_variables_;                    // Those that are free at the root.
   Random random_;
 };
 
