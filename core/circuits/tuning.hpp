@@ -17,6 +17,8 @@ constexpr size_t kWorkBetweenChecks = 8192;
 constexpr size_t kRankingStepsBetweenChecks = 1024;
 // Complete rows that are evaluated between two checks.
 constexpr size_t kRowsBetweenChecks = 256;
+// Entries of a table that are scanned for zeros between two checks.
+constexpr size_t kLeafEntriesBetweenChecks = 1 << 20;
 // Entries of a sparse step's first operand that are multiplied between two checks.
 constexpr uint32_t kEntriesBetweenChecks = 256;
 

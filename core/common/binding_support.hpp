@@ -18,6 +18,7 @@
 
 #include "common/control.hpp"
 #include "common/network.hpp"
+#include "common/platform.hpp"
 #include "common/resolution.hpp"
 #include "common/threads.hpp"
 #include "common/wide.hpp"
@@ -140,9 +141,10 @@ std::vector<Factor> read_factors(nb::iterable items) {
   std::vector<Factor> factors;
   for (nb::handle item : items) {
     const Values values = nb::cast<Values>(item[1]);
-    factors.push_back({nb::cast<std::vector<int>>(item[0]),
-                       {values.data(), values.data() + values.size()},
-                       nb::cast<bool>(item[2]),
+    std::vector<double> copy;
+    reserve_to_fill(copy, values.size());
+    copy.assign(values.data(), values.data() + values.size());
+    factors.push_back({nb::cast<std::vector<int>>(item[0]), std::move(copy), nb::cast<bool>(item[2]),
                        nb::cast<bool>(item[3])});
   }
   return factors;

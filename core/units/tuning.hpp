@@ -83,7 +83,7 @@ constexpr double kMaxRatioOfSimilarSizes = 256;
 constexpr double kMinReadsPerBroadcastEntry = 4;
 // The largest such copy.
 constexpr double kMaxBroadcastEntries = 1 << 16;
-// A large contraction checks the limits after each chunk of this many reads.
+// A large contraction or copy checks the limits after each chunk of this many reads.
 constexpr size_t kReadsPerChunk = 1 << 22;
 // The work between two checks of the limits.
 constexpr double kEntriesBetweenLimitChecks = 0x1p18;

@@ -62,6 +62,7 @@ class SparseStepBuilder {
   // Stores the nonzero entries of a leaf.
   void set_leaf(int node, const std::vector<double>& values) {
     for (size_t entry = 0; entry < values.size(); ++entry) {
+      if (entry % circuits::tuning::kLeafEntriesBetweenChecks == 0) control_.check();
       if (values[entry] == 0) continue;
       keys_[node].push_back(entry);
       tables[node].values.push_back(values[entry]);

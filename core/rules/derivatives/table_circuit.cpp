@@ -133,6 +133,11 @@ void TableCircuit::lay_out_dense(const Network& network, const Contraction& plan
   std::vector<const Factor*> inputs(network.units.size());
   for (const Factor& factor : network.factors) inputs.push_back(&factor);
   for (const Factor& payoff : network.payoffs) inputs.push_back(&payoff);
+  // Growing step by step would copy large tables several times, with no look at the clock.
+  size_t entry_count = 0;
+  for (const Factor* input : inputs) entry_count += input ? input->values.size() : 0;
+  reserve_to_fill(parameters, entry_count);
+  reserve_to_fill(magnitudes, entry_count);
 
   std::vector<int> sliced_index(network.cards.size(), -1);
   for (size_t variable = 0; variable < sliced_index.size(); ++variable) {
@@ -183,8 +188,8 @@ void TableCircuit::lay_out_dense(const Network& network, const Contraction& plan
     return node;
   };
   for (int plan_node : order) {
+    control.check();
     if (plan.nodes[plan_node].is_step()) {
-      control.check();
       node_of[plan_node] = lay_out_step(plan_node);
     } else if (plan_node < std::ssize(inputs)) {
       node_of[plan_node] = lay_out_input(plan_node);

@@ -135,7 +135,11 @@ Table<Num> make_table(const Factor& factor, const SearchContext& context) {
   if (factor.conditional && context.cardinalities[factor.scope.back()] > 1)
     heads.push(axes, axes.count() - 1);
   Table<Num> table(axes);
-  std::copy(factor.values.begin(), factor.values.end(), table.data());
+  for (size_t start = 0; start < table.size(); start += tuning::kReadsPerChunk) {
+    if (start > 0) Workspace::current()->control.check();
+    std::copy_n(&factor.values[start], std::min(tuning::kReadsPerChunk, table.size() - start),
+                table.data() + start);
+  }
   table.set_heads(heads);
   return table;
 }

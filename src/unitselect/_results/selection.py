@@ -91,6 +91,23 @@ class EstimatedUnit:
         The lower end of the value's 95% confidence interval.
     upper : float
         The upper end of that interval.
+
+    Examples
+    --------
+    Here the time is up while the two worlds of C are being coupled.
+
+    >>> import numpy as np
+    >>> import unitselect as us
+    >>> rows = np.random.default_rng(0).dirichlet(np.ones(36), 36**2)
+    >>> builder = us.ModelBuilder().root("X", 0.5).table("A", range(36), ["X"], rows[:2])
+    >>> builder = builder.table("B", range(36), [], rows[2]).table("C", range(36), ["A", "B"], rows)
+    >>> model = builder.table("Y", (0, 1), ["C"], [[0.9, 0.1], [0.2, 0.8]] * 18).build()
+    >>> selection = us.select(model, "P(Y[X=1]=1, Y[X=0]=0)", ["B"], coupling="monotone", time_limit=1e-6)
+    >>> selection.status, selection.units
+    ('stopped', [])
+    >>> estimated = selection.estimated
+    >>> 0.1 < estimated.lower < estimated.value < estimated.upper < 0.3
+    True
     """
 
     unit: dict[str, str]

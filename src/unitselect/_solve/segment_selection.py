@@ -8,7 +8,7 @@ from unitselect._solve.rules.population import Population
 from unitselect._solve.rules.segments import SegmentDetails, best_segments
 from unitselect._solve.time_limits import seconds_for_details
 from unitselect._solve.units.problems import UnitProblem
-from unitselect._solve.unvalued import unvalued_selection
+from unitselect._solve.unvalued import stats_of_failure, unvalued_selection
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
 
@@ -23,15 +23,21 @@ def select_segments(problem: UnitProblem, max_conditions: int, limits: Limits) -
         )
         best = best_segments(population, max_conditions, problem.request, limits)
     except LimitError as error:
-        if error.limit == "size":
-            raise
-        stopped = {"engine": "rules", "stopped_by": error.limit}
-        return unvalued_selection(problem, None, stopped, limits, started_at, max_conditions)
+        return unvalued_selection(
+            problem, None, stats_of_failure("rules", error), limits, started_at, max_conditions
+        )
     seconds = time.perf_counter() - started_at
 
     def with_callers_sign(value: float) -> float:
         # Adding to zero, or subtracting from it, never gives -0.0.
         return 0.0 - value if minimize else 0.0 + value
+
+    stats = {"engine": "rules", "nodes": best.nodes, "seconds": seconds}
+    if best.stopped_by:
+        stats["stopped_by"] = best.stopped_by
+        if not best.segments:
+            bound = with_callers_sign(best.bound)
+            return unvalued_selection(problem, bound, stats, limits, started_at, max_conditions)
 
     details = SegmentDetails(
         model=problem.model,
@@ -53,9 +59,6 @@ def select_segments(problem: UnitProblem, max_conditions: int, limits: Limits) -
         )
         for rank, (segment, value, share) in enumerate(best.segments)
     ]
-    stats = {"engine": "rules", "nodes": best.nodes, "seconds": seconds}
-    if best.stopped_by:
-        stats["stopped_by"] = best.stopped_by
     return Selection(
         status="stopped" if best.stopped_by else "optimal",
         bound=with_callers_sign(best.bound),

@@ -12,9 +12,9 @@ from unitselect._solve.units.details import UnitDetails
 from unitselect._solve.units.problems import Ranking, UnitProblem
 from unitselect._solve.units.registry import find_engine
 from unitselect._solve.units.valuation import UnitValuer, largest_share
+from unitselect._solve.unvalued import stats_of_failure, unvalued_selection
 from unitselect._utils.errors import ImpossibleError, LimitError
 from unitselect._utils.limits import Limits
-from unitselect._utils.notices import warn
 from unitselect._worlds.merge import describe_assumptions
 from unitselect.circuit.native import raise_if_stopped
 
@@ -23,13 +23,16 @@ def select_units(problem: UnitProblem, engine: str, limits: Limits, scheduler: o
     """Find the best units of a problem, with their shares."""
     started_at = time.perf_counter()
     model = problem.model
-    ranking = _rank_unless_merging_stops(problem, engine, limits, scheduler)
+    # A misspelt engine is an error even if no network can be built.
+    find_engine(engine, scheduler)
+    try:
+        network = problem.network
+    except (LimitError, KeyboardInterrupt) as error:
+        return unvalued_selection(problem, None, stats_of_failure(engine, error), limits, started_at)
+    ranking = _rank(problem, engine, limits, scheduler)
     if not ranking.entries:
-        # Its sampler is slow to import, and seldom needed.
-        from unitselect._solve.unvalued import unvalued_selection
-
         return unvalued_selection(problem, ranking.bound, ranking.stats, limits, started_at)
-    assumed = describe_assumptions(model, problem.network.couplings)
+    assumed = describe_assumptions(model, network.couplings)
     units = [unit for unit, _ in ranking.entries]
     values = [value for _, value in ranking.entries]
     # A unit's share takes a part of the work that its value took, so it needs no limit of its own.
@@ -74,21 +77,6 @@ def population_value(
         raise_if_stopped(ranking.stopped_by, limits)
     _, value = ranking.entries[0]
     return value, describe_assumptions(problem.model, problem.network.couplings)
-
-
-def _rank_unless_merging_stops(
-    problem: UnitProblem, engine: str, limits: Limits, scheduler: object
-) -> Ranking:
-    """Rank as `_rank` does. If a limit comes while the network is built, return a ranking with no entry or bound."""
-    find_engine(engine, scheduler)
-    try:
-        _ = problem.network
-    except (LimitError, KeyboardInterrupt) as error:
-        stopped_by = error.limit if isinstance(error, LimitError) else "interrupt"
-        if stopped_by == "size":
-            warn(f"No exact value is in reach: {error}.")
-        return Ranking((), optimal=False, stats={"engine": engine, "stopped_by": stopped_by})
-    return _rank(problem, engine, limits, scheduler)
 
 
 def _rank(problem: UnitProblem, engine: str, limits: Limits, scheduler: object) -> Ranking:

@@ -108,7 +108,7 @@ FALLBACK_COMMON_UNIT_WORK = 5e8
 
 # The sampled value of a run that has valued no unit
 
-SAMPLING_SECONDS = 0.25
+SAMPLING_SECONDS = 0.2
 """After this time no further batch of people is drawn."""
 
 PEOPLE_TO_CHOOSE_FROM = 1000
@@ -213,10 +213,10 @@ MAX_RESCALINGS = 64
 
 # Short rules at a limit
 
-STARTUP_GRACE_SECONDS = 0.5
+STARTUP_GRACE_SECONDS = 0.3
 """The time past the limit in which to compile, and to get as far as a greedy rule."""
 
-MEAN_GRACE_SECONDS = 0.35
+MEAN_GRACE_SECONDS = 0.3
 """Failing that, the time in which to find the whole population's value."""
 
 BOUND_SECONDS = 0.05

@@ -9,11 +9,20 @@ from dataclasses import replace
 from unitselect._results.selection import EstimatedUnit, Selection
 from unitselect._solve import tuning
 from unitselect._solve.time_limits import with_time_limit
-from unitselect._solve.units.estimation import promising_unit, sample_value
 from unitselect._solve.units.fallbacks import commonest_unit
 from unitselect._solve.units.problems import UnitProblem
+from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
+from unitselect._utils.notices import warn
 from unitselect._worlds.merge import describe_assumptions, merge_for_sampling, share_network
+
+
+def stats_of_failure(engine: str, error: LimitError | KeyboardInterrupt) -> dict[str, object]:
+    """Name the limit that stopped a run before its search. A limit on size is explained in a warning."""
+    stopped_by = error.limit if isinstance(error, LimitError) else "interrupt"
+    if stopped_by == "size":
+        warn(f"No exact value is in reach: {error}.")
+    return {"engine": engine, "stopped_by": stopped_by}
 
 
 def unvalued_selection(
@@ -28,6 +37,9 @@ def unvalued_selection(
 
     Without a `bound` from a search, it has that of the payoffs. Of segments, it estimates the one that is everyone.
     """
+    # The sampler is slow to import, and seldom needed.
+    from unitselect._solve.units.estimation import promising_unit, sample_value
+
     limits = with_time_limit(replace(limits, threads=1), tuning.SAMPLING_SECONDS)
     model, request = problem.model, problem.request
     names = problem.units if max_conditions is None else ()

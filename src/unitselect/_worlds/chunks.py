@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
 from unitselect._worlds import tuning
 
@@ -16,3 +17,9 @@ def chunks(count: int, entries_each: int, limits: Limits | None) -> Iterator[tup
         if start and limits:
             limits.check_time()
         yield start, min(start + step, count)
+
+
+def require_time_for(entries: int, limits: Limits | None) -> None:
+    """Raise `LimitError` now if large tables could not be handed to the core in time, since that cannot be stopped."""
+    if limits and entries > max(tuning.CHUNK_ENTRIES, limits.seconds_left * tuning.ENTRIES_COPIED_PER_SECOND):
+        raise LimitError(f"tables of {entries:.3g} entries are too large to set up within the time limit", "time")

@@ -19,7 +19,7 @@ import numpy as np
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
 from unitselect._worlds import tuning
-from unitselect._worlds.chunks import chunks
+from unitselect._worlds.chunks import chunks, require_time_for
 from unitselect._worlds.copies import Cases, WorldCopy, restrict_table
 from unitselect._worlds.cut_points import CutPoints, SparseRows
 from unitselect._worlds.network import NetworkBuilder
@@ -93,6 +93,7 @@ class MonotoneCoupling:
             raise LimitError(
                 f"the monotone coupling of {self._variable.name} needs a table of {self.table_entries:.3g} entries"
             )
+        require_time_for(self.table_entries, self._limits)
         if self._prefers_noise:
             self._define_with_shared_noise()
             return

@@ -20,6 +20,9 @@ MAX_COUPLING_TABLE = 1 << 27
 CHUNK_ENTRIES = 1 << 21
 """The entries that are computed between two looks at the clock, which take a few hundredths of a second."""
 
+ENTRIES_COPIED_PER_SECOND = 3e7
+"""The pace at which a table is built and copied, on a machine whose fresh memory is slow."""
+
 ENTRIES_PER_CUT = 64
 """One pass over a cut in exact arithmetic takes about as long as this many entries."""
 

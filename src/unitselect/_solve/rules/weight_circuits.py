@@ -17,6 +17,7 @@ from unitselect._solve.rules.native_search import native_limits
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits, format_size
 from unitselect._utils.mentions import option
+from unitselect._worlds.chunks import require_time_for
 from unitselect._worlds.network import Factor, FactorNetwork
 from unitselect.circuit.native import raise_if_stopped
 from unitselect.circuit.toolkit.compiler import compile_graph
@@ -37,6 +38,8 @@ def compile_weight_circuit(
     """
     payoffs = [] if payoff is None else [payoff]
     factors = _relevant_factors(network, payoffs)
+    # The compiler holds each table three times: as it came, with its signs, and without them.
+    require_time_for(3 * sum(factor.table.size for factor in (*factors, *payoffs)), limits)
     stopped_by, by_tables = _rules.compile_tables(
         network.cards,
         factors,

@@ -22,6 +22,7 @@ from unitselect._solve.units.search import SearchJob
 from unitselect._solve.units.valuation import UnitValuer
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
+from unitselect._worlds.chunks import require_time_for
 from unitselect._worlds.network import FactorNetwork
 
 
@@ -77,6 +78,7 @@ def _unit_above_the_mean(job: SearchJob, best_value: float, limits: Limits) -> I
 
     A few variables at a time are fixed to the states with the highest conditional mean, so that mean never falls.
     """
+    require_time_for(sum(factor.table.size for factor in job.network.factors), limits)
     network = _with_units_summed_out(job.network)
     optimum = find_optimum(SearchJob(network), limits)
     if not optimum or job.reported_value(optimum.value) <= best_value:
