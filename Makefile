@@ -61,11 +61,12 @@ lint: .venv/installed-test
 
 sanitize: .venv/installed-test
 	.ci/sanitize address,undefined tests/solve/test_search.py tests/solve/test_limits.py tests/solve/test_marginal_map.py \
-		tests/solve/test_many_states.py tests/circuit tests/solve/test_rows.py tests/solve/test_short_rules.py
+		tests/solve/test_many_states.py tests/worlds tests/circuit tests/solve/test_rows.py tests/solve/test_short_rules.py
 
 sanitize-threads: .venv/installed-test
 	.ci/sanitize thread tests/solve/test_search.py tests/solve/test_limits.py tests/solve/test_marginal_map.py \
-		tests/solve/test_rows.py tests/solve/test_short_rules.py -k 'thread or technique or limit or apart or climbs or moments'
+		tests/solve/test_many_states.py tests/solve/test_rows.py tests/solve/test_short_rules.py \
+		-k 'thread or technique or limit or apart or climbs or moments'
 
 clean:
 	rm -rf .venv build dist

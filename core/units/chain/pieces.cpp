@@ -6,6 +6,7 @@
 #include <cmath>
 #include <unordered_map>
 
+#include "common/platform.hpp"
 #include "units/reductions/extreme_rays.hpp"
 #include "units/tables/workspace.hpp"
 
@@ -58,14 +59,20 @@ ChainPiece indicator_piece(const Network& network, int position) {
 // Returns the piece of one table. A payoff has a weight of 1 at every entry.
 ChainPiece table_piece(const Factor& table, bool is_payoff) {
   ChainPiece piece{.scope = {table.scope, {}}, .vectors = {SparseVector{}}, .choices = {PartialUnit{}}};
+  const size_t count = table.values.size() - (is_payoff ? 0 : std::ranges::count(table.values, 0.0));
+  // This only tests that there is room for the piece and for a product as large. Its owner reserves it.
+  Reservation(Workspace::current()->control)
+      .grow_to(int64_t(2 * count * (sizeof(ChainEntry) + sizeof(EntryKey))));
+  reserve_to_fill(piece.vectors[0], count);
+  reserve_to_fill(piece.scope.keys, count);
   for (size_t key = 0; key < table.values.size(); ++key) {
+    spend(tuning::cost::kScalarEntry);
     const double value = table.values[key];
     if (value == 0 && !is_payoff) continue;
     const uint32_t index = uint32_t(piece.scope.keys.size());
     piece.vectors[0].push_back(is_payoff ? ChainEntry{index, 1, value} : ChainEntry{index, value, 0});
     piece.scope.keys.push_back(key);
   }
-  spend(tuning::cost::kScalarEntry * double(table.values.size()));
   return piece;
 }
 

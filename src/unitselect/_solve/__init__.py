@@ -2,7 +2,8 @@
 
 Each module at this level answers a public function, from arguments that have been checked and loaded:
 
-- `selection` answers `select`, `rmap` and `query`.
+- `selection` answers `select`, `rmap` and `query`, and `segment_selection` answers `select` for segments.
+- `unvalued` answers them by sampling, if a limit came before any exact value.
 - `assignment` answers `map`.
 - `planning` answers `plan`.
 - `policies` answers `policy`.

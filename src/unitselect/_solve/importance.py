@@ -1,8 +1,8 @@
 """Drawing people who agree with some evidence, in all the worlds of a network, by importance sampling.
 
 Evidence on twenty variables is far too rare to wait for. So the *upstream* nodes, the evidence and its ancestors, are
-drawn from a proposal that looks ahead to it: mini-bucket elimination, with its buckets read backwards (Gogate and
-Dechter, 2005). If no bucket has to be split, that is their exact posterior, and all weights are equal. The other nodes
+drawn from a proposal that looks ahead to it: mini-bucket elimination, with its buckets read backwards (Liu, Fisher and
+Ihler, 2015). If no bucket has to be split, that is their exact posterior, and all weights are equal. The other nodes
 are then drawn parents first, which needs no elimination however wide the worlds are together.
 
 Copies under the monotone coupling have only their own tables here. Their shared draw is taken from the part of [0, 1]

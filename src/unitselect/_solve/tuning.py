@@ -63,7 +63,7 @@ LONG_CHAIN_TURN_WORK = 5e10
 MAX_CHAIN_FACTORS = 5000
 """A network with more factors than this is left to the tree."""
 
-MAX_CHAIN_TABLE_ENTRIES = 1 << 22
+MAX_CHAIN_TABLE_ENTRIES = 1 << 24
 """So is one with a larger table than this. The chain needs all payoffs as one table."""
 
 # Searching on a Dask cluster

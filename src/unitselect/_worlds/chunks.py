@@ -19,7 +19,14 @@ def chunks(count: int, entries_each: int, limits: Limits | None) -> Iterator[tup
         yield start, min(start + step, count)
 
 
+def has_time_for(entries: int, limits: Limits) -> bool:
+    """Tell whether tables can be handed to the core before the deadline. Its copying of them cannot be stopped."""
+    return entries <= max(tuning.CHUNK_ENTRIES, limits.seconds_left * tuning.ENTRIES_COPIED_PER_SECOND)
+
+
 def require_time_for(entries: int, limits: Limits | None) -> None:
-    """Raise `LimitError` now if large tables could not be handed to the core in time, since that cannot be stopped."""
-    if limits and entries > max(tuning.CHUNK_ENTRIES, limits.seconds_left * tuning.ENTRIES_COPIED_PER_SECOND):
-        raise LimitError(f"tables of {entries:.3g} entries are too large to set up within the time limit", "time")
+    """Raise `LimitError` now, unless there is time for tables of so many entries."""
+    if limits and not has_time_for(entries, limits):
+        raise LimitError(
+            f"tables of {entries:.3g} entries are too large to set up within the time limit", "time"
+        )

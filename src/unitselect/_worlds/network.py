@@ -88,6 +88,11 @@ class FactorNetwork:
         """An upper bound on any unit's value: the constant, plus the largest entry of each payoff."""
         return self.constant + sum(float(payoff.table.max()) for payoff in self.payoffs)
 
+    @property
+    def entry_count(self) -> int:
+        """The entries of all its tables together."""
+        return sum(factor.table.size for factor in (*self.factors, *self.payoffs))
+
     @cached_property
     def finest_step(self) -> float:
         """The smallest positive difference between two entries of a stated payoff, or infinity if there is none."""

@@ -8,5 +8,5 @@ unit, by turns of branch and bound (`search`) and of a search along a chain (`ch
 stopped, and `recheck` guards against rounding. The paper's engines are `ac_rmap` and `ve_rmap`, on top of
 `paper_engines`.
 
-`valuation` is the one place in which given units get their values and shares.
+`valuation` is the one place in which given units get their exact values and shares. `estimation` samples one.
 """

@@ -78,7 +78,7 @@ def _unit_above_the_mean(job: SearchJob, best_value: float, limits: Limits) -> I
 
     A few variables at a time are fixed to the states with the highest conditional mean, so that mean never falls.
     """
-    require_time_for(sum(factor.table.size for factor in job.network.factors), limits)
+    require_time_for(job.network.entry_count, limits)
     network = _with_units_summed_out(job.network)
     optimum = find_optimum(SearchJob(network), limits)
     if not optimum or job.reported_value(optimum.value) <= best_value:

@@ -19,6 +19,7 @@ from unitselect._solve.units.search import (
     search_tree,
 )
 from unitselect._utils.limits import Limits
+from unitselect._worlds.chunks import has_time_for
 from unitselect.circuit.native import raise_if_stopped
 
 # After any of these, another turn may still succeed.
@@ -33,7 +34,7 @@ def search_in_turns(
         return last_turn(job, limits, to_beat)
     first_turn = replace(job, max_work=job.techniques.get("first_turn", tuning.FIRST_TURN_WORK))
     result = search_tree(first_turn, replace(limits, threads=1), to_beat)
-    if result.stopped_by in _ENDS_OF_A_TURN:
+    if result.stopped_by in _ENDS_OF_A_TURN and has_time_for(job.network.entry_count, limits):
         result = _chain_turns(job, limits, to_beat, result)
     if result.stopped_by in _ENDS_OF_A_TURN:
         result = result.followed_by(last_turn(job, limits, result.key_to_beat(to_beat)), job)
