@@ -10,6 +10,9 @@
 
 // A function with UNITSELECT_WIDE_VECTORS is compiled for several instruction sets. The widest that the
 // processor has is chosen when the module loads, so the build stays portable.
+//
+// Such a function must not allocate or check a limit. GCC takes a call to it as one that cannot throw, so an
+// exception would end the process.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__SANITIZE_THREAD__) && \
     !defined(UNITSELECT_NO_WIDE_VECTORS) && (!defined(__clang__) || __clang_major__ >= 14)
 #define UNITSELECT_WIDE_VECTORS __attribute__((target_clones("avx512f", "avx2", "default")))

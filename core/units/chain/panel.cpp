@@ -10,6 +10,12 @@
 
 namespace unitselect {
 
+// How far a product has got through its RowBuckets.
+struct RowPlace {
+  size_t bucket = 0;
+  uint32_t member = 0;
+};
+
 // GCC vectorises a loop over the lanes only if it has not unrolled it first, hence the pragmas.
 template <size_t kLanes>
 struct PanelLoops {
@@ -45,24 +51,27 @@ struct PanelLoops {
     panel.size_ = next - 1;
   }
 
-  static UNITSELECT_INLINE void multiply(Panel& panel, const Panel& incoming, const RowBuckets& rows,
-                                         const ChainLink& link, size_t choice) {
+  // Goes on from `place`, until it ends, needs more room or should check the limits. Returns the work done.
+  static UNITSELECT_INLINE double multiply(Panel& panel, const Panel& incoming, const RowBuckets& rows,
+                                           const ChainLink& link, size_t choice, RowPlace& place) {
     size_t products = 0;
-    uint32_t begin = 0;
-    for (const auto [row, end] : rows.buckets) {
+    uint32_t member = place.member;
+    for (size_t bucket = place.bucket; bucket < rows.buckets.size(); ++bucket) {
+      const auto [row, end] = rows.buckets[bucket];
       const std::span terms = link.row(choice, row);
-      const std::span members(rows.members.data() + std::exchange(begin, end), rows.members.data() + end);
-      if (terms.empty()) continue;
-      for (const auto [position, first_outgoing] : members) {
-        if (panel.size_ + terms.size() + 1 >= panel.capacity_) panel.make_room(terms.size());
+      for (member = terms.empty() ? end : member; member < end; ++member) {
+        const bool is_full = panel.size_ + terms.size() + 1 >= panel.capacity_;
+        if (is_full || products >= tuning::chain::kProductsBetweenChecks) {
+          place = {bucket, member};
+          return kProductCost * double(products);
+        }
+        const auto [position, first_outgoing] = rows.members[member];
         add_row(panel, incoming.entry(0) + kNumbers * position, first_outgoing, terms);
         products += terms.size() + 1;
-        if (products < tuning::chain::kProductsBetweenChecks) continue;
-        spend(kProductCost * double(std::exchange(products, 0)));
       }
     }
-    spend(kProductCost * double(products + rows.buckets.size()) + kEntryCost * double(panel.size_) +
-          tuning::cost::kPanelSetup);
+    place.bucket = rows.buckets.size();
+    return kProductCost * double(products + rows.buckets.size()) + kEntryCost * double(panel.size_);
   }
 
   static UNITSELECT_INLINE void count_above(Panel& panel) {
@@ -127,8 +136,7 @@ struct PanelLoops {
   }
 
   static UNITSELECT_INLINE LaneSet find_cut(const Panel& panel, std::span<Cut> cuts, size_t& place,
-                                            LaneSet candidates) {
-    double work = 0;
+                                            LaneSet candidates, double& work) {
     LaneSet pruned = 0;
     while (place > 0 && !pruned) {
       Cut& cut = cuts[--place];
@@ -140,7 +148,6 @@ struct PanelLoops {
       cut.credit -= cost;
       work += cost;
     }
-    spend(work);
     return pruned;
   }
 
@@ -150,18 +157,19 @@ struct PanelLoops {
 
 namespace {
 
-UNITSELECT_WIDE_VECTORS void multiply_all_lanes(Panel& panel, const Panel& incoming, const RowBuckets& rows,
-                                                const ChainLink& link, size_t choice) {
-  PanelLoops<kPanelLanes>::multiply(panel, incoming, rows, link, choice);
+UNITSELECT_WIDE_VECTORS double multiply_all_lanes(Panel& panel, const Panel& incoming, const RowBuckets& rows,
+                                                  const ChainLink& link, size_t choice,
+                                                  RowPlace& place) noexcept {
+  return PanelLoops<kPanelLanes>::multiply(panel, incoming, rows, link, choice, place);
 }
 
-UNITSELECT_WIDE_VECTORS void count_above_in_all_lanes(Panel& panel) {
+UNITSELECT_WIDE_VECTORS void count_above_in_all_lanes(Panel& panel) noexcept {
   PanelLoops<kPanelLanes>::count_above(panel);
 }
 
 UNITSELECT_WIDE_VECTORS LaneSet find_cut_in_all_lanes(const Panel& panel, std::span<Cut> cuts, size_t& place,
-                                                      LaneSet candidates) {
-  return PanelLoops<kPanelLanes>::find_cut(panel, cuts, place, candidates);
+                                                      LaneSet candidates, double& work) noexcept {
+  return PanelLoops<kPanelLanes>::find_cut(panel, cuts, place, candidates, work);
 }
 
 }  // namespace
@@ -240,8 +248,14 @@ void Panel::load(std::span<const SparseVector* const> vectors, size_t index_limi
 
 void Panel::multiply(const Panel& incoming, const RowBuckets& rows, const ChainLink& link, size_t choice) {
   clear(incoming.lanes_, link.outgoing_size);
-  if (lanes_ > 1) return multiply_all_lanes(*this, incoming, rows, link, choice);
-  PanelLoops<1>::multiply(*this, incoming, rows, link, choice);
+  spend(tuning::cost::kPanelSetup);
+  RowPlace place;
+  while (true) {
+    spend(lanes_ > 1 ? multiply_all_lanes(*this, incoming, rows, link, choice, place)
+                     : PanelLoops<1>::multiply(*this, incoming, rows, link, choice, place));
+    if (place.bucket == rows.buckets.size()) return;
+    make_room(link.row(choice, rows.buckets[place.bucket].row).size());
+  }
 }
 
 void Panel::mask(const std::vector<double>& weights_of_rest) {
@@ -264,8 +278,11 @@ LaneSet Panel::lanes_above(double value) {
 }
 
 LaneSet Panel::find_cut(std::span<Cut> cuts, size_t& place, LaneSet candidates) const {
-  if (lanes_ > 1) return find_cut_in_all_lanes(*this, cuts, place, candidates);
-  return PanelLoops<1>::find_cut(*this, cuts, place, candidates);
+  double work = 0;
+  const LaneSet pruned = lanes_ > 1 ? find_cut_in_all_lanes(*this, cuts, place, candidates, work)
+                                    : PanelLoops<1>::find_cut(*this, cuts, place, candidates, work);
+  spend(work);
+  return pruned;
 }
 
 SparseVector Panel::unload(size_t lane) const {
