@@ -2,6 +2,7 @@
 #include "units/chain/brancher.hpp"
 
 #include "units/chain/incumbent.hpp"
+#include "units/chain/tuning.hpp"
 
 namespace unitselect {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "units/tuning.hpp"
+#include "units/chain/tuning.hpp"
 
 namespace unitselect {
 namespace {

@@ -2,6 +2,7 @@
 #include "units/chain/chain_search.hpp"
 
 #include "units/chain/link_order.hpp"
+#include "units/chain/tuning.hpp"
 #include "units/chain/work_estimate.hpp"
 
 namespace unitselect {

@@ -5,6 +5,7 @@
 #include <deque>
 
 #include "units/chain/heuristics.hpp"
+#include "units/chain/tuning.hpp"
 
 namespace unitselect {
 namespace {

@@ -15,6 +15,7 @@
 #include "common/bits.hpp"
 #include "common/random.hpp"
 #include "units/chain/panel.hpp"
+#include "units/chain/tuning.hpp"
 #include "units/tables/workspace.hpp"
 
 namespace unitselect {

@@ -3,6 +3,8 @@
 
 #include <algorithm>
 
+#include "units/chain/tuning.hpp"
+
 namespace unitselect {
 
 ChainHeuristics::ChainHeuristics(Brancher& brancher, ChainIncumbent& incumbent)

@@ -8,6 +8,7 @@
 #include "common/float_flags.hpp"
 #include "common/resolution.hpp"
 #include "units/chain/chain.hpp"
+#include "units/chain/tuning.hpp"
 #include "units/tables/workspace.hpp"
 
 namespace unitselect {

@@ -7,6 +7,7 @@
 #include "common/bits.hpp"
 #include "common/random.hpp"
 #include "units/chain/dominance_cuts.hpp"
+#include "units/chain/tuning.hpp"
 
 namespace unitselect {
 namespace {

@@ -9,7 +9,7 @@
 #pragma once
 
 #include "units/chain/link.hpp"
-#include "units/tuning.hpp"
+#include "units/chain/tuning.hpp"
 
 namespace unitselect {
 

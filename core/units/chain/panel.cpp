@@ -6,6 +6,7 @@
 #include <cstring>
 
 #include "common/platform.hpp"
+#include "units/chain/tuning.hpp"
 #include "units/tables/workspace.hpp"
 
 namespace unitselect {

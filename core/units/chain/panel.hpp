@@ -10,7 +10,7 @@
 
 #include "common/control.hpp"
 #include "units/chain/link.hpp"
-#include "units/tuning.hpp"
+#include "units/chain/tuning.hpp"
 
 namespace unitselect {
 

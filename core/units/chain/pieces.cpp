@@ -7,6 +7,7 @@
 #include <unordered_map>
 
 #include "common/platform.hpp"
+#include "units/chain/tuning.hpp"
 #include "units/reductions/extreme_rays.hpp"
 #include "units/tables/workspace.hpp"
 

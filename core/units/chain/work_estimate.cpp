@@ -1,6 +1,8 @@
 // The sampling pass of work_estimate.hpp.
 #include "units/chain/work_estimate.hpp"
 
+#include "units/chain/tuning.hpp"
+
 namespace unitselect {
 namespace {
 
