@@ -121,7 +121,7 @@ PEOPLE_PER_BATCH = 1000
 """The people who are drawn at once, to estimate the unit's value."""
 
 MAX_SAMPLE_BATCHES = 40
-"""The most batches, which give an interval of at most 1% of the range of the payoffs."""
+"""The most batches. With equal weights, their interval spans at most 1% of the range of the payoffs."""
 
 PROPOSAL_WORK = 30_000_000
 """The table entries that the elimination for a proposal may visit, which take about a tenth of a second."""

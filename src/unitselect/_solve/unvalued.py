@@ -45,7 +45,7 @@ def unvalued_selection(
     names = problem.units if max_conditions is None else ()
     network, shared_draws = merge_for_sampling(model, problem.objective, names, problem.coupling)
     if bound is None:
-        bound = -network.negated().upper_bound if request.minimize else network.upper_bound
+        bound = network.lower_bound if request.minimize else network.upper_bound
     lowest, highest = (bound, math.inf) if request.minimize else (-math.inf, bound)
 
     estimated = None

@@ -84,6 +84,11 @@ class FactorNetwork:
         return replace(self, payoffs=payoffs, constant=abs(self.constant))
 
     @property
+    def lower_bound(self) -> float:
+        """A value that no unit falls below."""
+        return -self.negated().upper_bound
+
+    @property
     def upper_bound(self) -> float:
         """An upper bound on any unit's value: the constant, plus the largest entry of each payoff."""
         return self.constant + sum(float(payoff.table.max()) for payoff in self.payoffs)

@@ -65,8 +65,9 @@ def sample_value(
         log_weights.append(batch.log_weights)
         if not limits.seconds_left:
             break
-    lowest = -network.negated().upper_bound
-    return _weighted_mean(np.concatenate(payoffs), np.concatenate(log_weights), lowest, network.upper_bound)
+    return _weighted_mean(
+        np.concatenate(payoffs), np.concatenate(log_weights), network.lower_bound, network.upper_bound
+    )
 
 
 def _payoffs(network: FactorNetwork, states: States, count: int) -> Tensor:
