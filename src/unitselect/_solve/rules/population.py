@@ -216,7 +216,7 @@ class Population:
     @cached_property
     def payoff_range(self) -> tuple[float, float]:
         """The least and the most that the payoffs can add up to."""
-        lowest = -sum(network.negated().upper_bound for network in self.networks)
+        lowest = sum(network.lower_bound for network in self.networks)
         highest = sum(network.upper_bound for network in self.networks)
         return lowest, highest
 
