@@ -13,7 +13,6 @@ REFUSED = {
     "invalid_agrum_short_table.bif": "line 58: the table of n6 needs 12 entries",
     "invalid_agrum_comments_unnormalised.uai": "line 36: the row of 5 for 4=0, 1=0 sums to 0.8",
     "unsupported_hugin_continuous.net": "E is a continuous node",
-    "unsupported_Pinball_influence_diagram.xdsl": "BusinessDecision is a decision node",
     "unsupported_gauss_equation.xdsl": "A is a continuous equation node",
     "unsupported_agrum_carpo_function_max.bif": "N5 is given by an MSBN function",
     "unsupported_genie.dsl": "GeNIe's old DSL format",

@@ -75,7 +75,7 @@ def test_one_number_is_the_probability_of_yes_wherever_it_is_listed(toml):
     ("old", "new", "message"),
     [
         ("version = 1", "", "line 1: a TOML model must begin with the line: version = 1"),
-        ("version = 1", "version = 3", "line 1: the file has version 3"),
+        ("version = 1", "version = 99", "line 1: the file has version 99"),
         ('name = "garden"', 'coupling = "monotonic"', "line 2: unknown coupling 'monotonic'. Did you mean"),
         ('name = "garden"', "name = “garden”", "line 2: this is not valid TOML.*straight quotes"),
         ("prior = 0.3", "priors = 0.3", "line 6: unexpected key 'priors' in Rain. Did you mean 'prior'"),

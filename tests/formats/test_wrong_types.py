@@ -3,6 +3,7 @@
 import inspect
 import io
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,8 @@ def builder():
 def exercise(model):
     """Write, inspect, show and query a model, so that a fault which it hides comes out."""
     us.write(model, "m.toml")
-    return us.inspect(model).to_dict(), model._repr_html_(), us.query(model, "P(A=1)")
+    shown = (us.inspect(model).to_dict(), model._repr_html_())
+    return shown, us.decide(model) if isinstance(model, us.InfluenceDiagram) else us.query(model, "P(A=1)")
 
 
 # Each callable, with valid arguments. For a method of a builder, the first item makes it afresh.
@@ -60,6 +62,9 @@ CALLS = {
     "root": (lambda: builder().root, "B", 0.5),
     "table": (lambda: builder().table, "B", [0, 1], ["A"], [[1, 0], [0, 1]]),
     "equation": (lambda: builder().equation, "B", lambda A: A),
+    "decision": (lambda: builder().decision, "D", [0, 1], ["A"]),
+    "utility": (lambda: builder().utility, "U", [0, 1], ["A"]),
+    "InfluenceDiagram": (partial(us.InfluenceDiagram, decisions=["A"]), builder().build().variables),
     "result": (lambda x: builder().equation("B", lambda A: x), 1),
     "returned probability": (lambda x: builder().equation("B", lambda A: {0: x, 1: 0.5}), 0.5),
     **{name: (getattr(MODEL, name), "Wet") for name in ("__getitem__", "__contains__", "causes", "steps")},
@@ -90,7 +95,9 @@ def test_no_raw_exception(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "side").write_text("0")
     function, *arguments = CALLS[name]
-    get_function = function if name in ("root", "table", "equation") else lambda: function
+    get_function = (
+        function if name in ("root", "table", "equation", "decision", "utility") else lambda: function
+    )
     raw_errors = []
     signature = inspect.signature(get_function())
     for parameter in signature.parameters:

@@ -1,7 +1,8 @@
 """Reading and writing model files, and converting the networks of pgmpy and pyAgrum.
 
-`read` opens a model in BIF, XMLBIF, NET, XDSL, DSC, UAI or our own TOML, and `write` saves one. `as_model` accepts
-whatever may stand for a model, and is how the other functions of the library take theirs.
+`read` opens a model in BIF, XMLBIF, NET, XDSL, DSC, UAI or our own TOML, and `write` saves one. It may be an influence
+diagram. `as_model` accepts whatever may stand for a causal model, and is how the other functions of the
+library take theirs.
 """
 
 from unitselect.formats._as_model import ModelSource, as_model, as_network, is_model, read_or_take

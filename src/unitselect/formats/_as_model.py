@@ -10,7 +10,8 @@ from unitselect.formats._from_pgmpy import from_pgmpy, markov_from_pgmpy
 from unitselect.formats._from_pyagrum import from_pyagrum
 from unitselect.formats._read import model_from_markov, read, read_network
 from unitselect.formats.registry import FORMATS
-from unitselect.model import MarkovNetwork, Model
+from unitselect.model import InfluenceDiagram, MarkovNetwork, Model
+from unitselect.model.influence_diagram import why_a_diagram
 
 ModelSource = Model | PathLike | Any
 """A model, the path of a model file, or a network of pgmpy or pyAgrum."""
@@ -41,7 +42,7 @@ def as_model(source: ModelSource) -> Model:
     FormatError
         If a file cannot be read as a model.
     ModelError
-        If `source` is none of these, or is a Markov network with no causal reading.
+        If `source` is none of these, is a Markov network with no causal reading, or is an influence diagram.
 
     See Also
     --------
@@ -54,7 +55,14 @@ def as_model(source: ModelSource) -> Model:
     >>> as_model(model) is model
     True
     """
-    network = read(source) if isinstance(source, str | os.PathLike) else as_network(source)
+    model = as_model_or_diagram(source)
+    _refuse_diagram(model)
+    return model
+
+
+def as_model_or_diagram(source: ModelSource) -> Model:
+    """Do what `as_model` does, but accept an influence diagram too."""
+    network = read(source) if isinstance(source, str | os.PathLike) else as_any_network(source)
     return network if isinstance(network, Model) else model_from_markov(network)
 
 
@@ -77,13 +85,20 @@ def as_network(source: ModelSource | MarkovNetwork) -> Model | MarkovNetwork:
     FormatError
         If a file cannot be read as a network.
     ModelError
-        If `source` is none of these.
+        If `source` is none of these, or is an influence diagram.
 
     See Also
     --------
     as_model : Require a causal model.
     read_network : Read a network from a file.
     """
+    network = as_any_network(source)
+    _refuse_diagram(network)
+    return network
+
+
+def as_any_network(source: ModelSource | MarkovNetwork) -> Model | MarkovNetwork:
+    """Do what `as_network` does, but accept an influence diagram too."""
     if isinstance(source, Model | MarkovNetwork):
         return source
     if isinstance(source, str | os.PathLike):
@@ -139,7 +154,7 @@ def read_or_take(source: ModelSource, encoding: str | None) -> Model:
     ModelError
         If `source` cannot stand for a model.
     """
-    return read(source, encoding=encoding) if isinstance(source, str | os.PathLike) else as_model(source)
+    return as_model(read(source, encoding=encoding) if isinstance(source, str | os.PathLike) else source)
 
 
 def file_options(source: ModelSource, **options: Any) -> dict[str, Any]:
@@ -148,6 +163,11 @@ def file_options(source: ModelSource, **options: Any) -> dict[str, Any]:
     if set_options and not isinstance(source, str | os.PathLike):
         raise OptionError(f"{min(set_options)} applies only to a file")
     return set_options
+
+
+def _refuse_diagram(network: Model | MarkovNetwork) -> None:
+    if isinstance(network, InfluenceDiagram):
+        raise ModelError(f"{why_a_diagram(network)}, which only decide, inspect and convert can use")
 
 
 def _library_of(cls: type) -> str:

@@ -4,7 +4,7 @@ import os
 
 from unitselect._utils.arguments import checked
 from unitselect._utils.files import PathLike
-from unitselect.formats._as_model import ModelSource, as_model, file_options
+from unitselect.formats._as_model import ModelSource, as_model_or_diagram, file_options
 from unitselect.formats._read import read
 from unitselect.formats._write import writable_format, write
 from unitselect.model import Model
@@ -27,7 +27,7 @@ def convert(
     Parameters
     ----------
     model : Model, path or network
-        A causal model, the path of a model file, or a Bayesian network of pgmpy or pyAgrum.
+        A causal model or an influence diagram, the path of its file, or a network of pgmpy or pyAgrum.
     out : path
         The file to write. Its suffix names the format, as for `write`.
     encoding : str, optional
@@ -70,6 +70,6 @@ def convert(
     ...
     """
     options = file_options(model, encoding=encoding, row_order=row_order, normalize=normalize)
-    loaded = read(model, **options) if isinstance(model, str | os.PathLike) else as_model(model)
+    loaded = read(model, **options) if isinstance(model, str | os.PathLike) else as_model_or_diagram(model)
     write(loaded, out)
     return loaded

@@ -24,7 +24,7 @@ _INFERRED_ARROWS = (
 def read(
     path: PathLike, *, encoding: str | None = None, row_order: str | None = None, normalize: bool = False
 ) -> Model:
-    """Read a causal model from a file.
+    """Read a causal model or an influence diagram from a file.
 
     The file may be in BIF, XMLBIF, Hugin's NET, GeNIe's XDSL, DSC, UAI or unitselect's own TOML. Its content decides
     the format, and its suffix matters only if the content does not. It may be compressed with gzip, bzip2 or xz, or be
@@ -49,7 +49,7 @@ def read(
     Returns
     -------
     Model
-        The model.
+        The model. It is an `InfluenceDiagram` if the file has decisions or utilities.
 
     Raises
     ------

@@ -3,13 +3,15 @@
 from typing import Any
 
 from unitselect._utils.arguments import checked
-from unitselect.formats._as_model import ModelSource, as_model
+from unitselect.formats._as_model import ModelSource, as_model_or_diagram
 from unitselect.formats.exporting import import_peer_library, warn_of_losses
+from unitselect.model.influence_diagram import node_kinds
+from unitselect.model.validation import DECISION, UTILITY
 
 
 @checked()
 def to_pyagrum(model: ModelSource) -> Any:
-    """Convert a model to a Bayesian network of pyAgrum.
+    """Convert a model to a Bayesian network of pyAgrum, or an influence diagram to one of pyAgrum's.
 
     The network has the model's variables, states and tables. An equation or a noisy gate arrives as the tables that
     were made of it, with any auxiliary variables as ordinary nodes. pyAgrum has no place for couplings, bins, orders of
@@ -22,7 +24,7 @@ def to_pyagrum(model: ModelSource) -> Any:
 
     Returns
     -------
-    pyagrum.BayesNet
+    pyagrum.BayesNet or pyagrum.InfluenceDiagram
         The network, with a ``LabelizedVariable`` for every variable.
 
     Raises
@@ -46,15 +48,25 @@ def to_pyagrum(model: ModelSource) -> Any:
     >>> sorted(network.names())
     ['A', 'B', 'Captain', 'Dead', 'Nerves', 'Order']
     """
-    model = as_model(model)
+    model = as_model_or_diagram(model)
     pyagrum = import_peer_library("pyagrum")
     warn_of_losses(model, "pyAgrum")
-    network = pyagrum.BayesNet(model.name)
+    kinds = node_kinds(model)
+    network = pyagrum.InfluenceDiagram() if kinds else pyagrum.BayesNet(model.name)
     for variable in model.variables:
-        network.add(pyagrum.LabelizedVariable(variable.name, variable.name, list(variable.states)))
+        # In pyAgrum a utility has one state.
+        node = pyagrum.LabelizedVariable(variable.name, variable.name, list(variable.states or ["0"]))
+        if kinds.get(variable.name) == DECISION:
+            network.addDecisionNode(node)
+        elif kinds.get(variable.name) == UTILITY:
+            network.addUtilityNode(node)
+        else:
+            network.add(node)
     for name in model.order:
         # In pyAgrum the parent that is added first changes fastest, and in our tables the last does.
         for parent in reversed(model[name].parents):
             network.addArc(parent, name)
-        network.cpt(name).fillWith(model[name].table.ravel().tolist())
+        if kinds.get(name) != DECISION:
+            tensor = network.utility(name) if name in kinds else network.cpt(name)
+            tensor.fillWith(model[name].table.ravel().tolist())
     return network

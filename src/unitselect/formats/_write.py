@@ -11,12 +11,13 @@ from unitselect._utils.errors import FormatError
 from unitselect._utils.files import PathLike, atomic_writer, check_outputs
 from unitselect._utils.names import listing
 from unitselect.formats import tuning
-from unitselect.formats._as_model import ModelSource, as_model
+from unitselect.formats._as_model import ModelSource, as_model_or_diagram
 from unitselect.formats.file_text import decode_text
 from unitselect.formats.parsing.file_format import FileFormat
 from unitselect.formats.parsing.versions import stored_details
 from unitselect.formats.registry import FORMATS, format_by_suffix, parse_model
 from unitselect.model import Model, Variable
+from unitselect.model.influence_diagram import make_model, node_kinds, why_a_diagram
 
 
 def writable_format(path: PathLike) -> FileFormat:
@@ -38,13 +39,14 @@ def write(model: ModelSource, path: PathLike) -> None:
     assumptions. What another tool's format has no place for goes into comments, which `read` understands and that tool
     ignores. A name that pgmpy or pyAgrum could not read is replaced, with a warning, and `read` restores it. Only TOML
     keeps equations and noisy gates as they were written. The other formats hold the tables that were made of them.
+    An influence diagram can be saved as TOML, NET or XMLBIF.
 
     The text is read back before it is saved. If that fails, nothing is written, and an existing file is left as it is.
 
     Parameters
     ----------
     model : Model, path or network
-        A causal model, the path of a model file, or a Bayesian network of pgmpy or pyAgrum.
+        A causal model or an influence diagram, the path of its file, or a network of pgmpy or pyAgrum.
     path : path
         The file to write. Its suffix is ``.toml``, ``.bif``, ``.net``, ``.uai``, or for XMLBIF ``.xmlbif``,
         ``.bifxml`` or ``.xml``. A further ``.gz`` compresses it.
@@ -76,7 +78,7 @@ def write(model: ModelSource, path: PathLike) -> None:
         # A model in memory may be saved back to its file, as an editor would, but a file is no input of its own.
         check_outputs([path], [model])
     file_format = writable_format(path)
-    model = as_model(model)
+    model = as_model_or_diagram(model)
     try:
         data = _serialize_and_verify(model, file_format)
     except FormatError as error:
@@ -90,6 +92,11 @@ def write(model: ModelSource, path: PathLike) -> None:
 def _serialize_and_verify(model: Model, file_format: FileFormat) -> bytes:
     """Return the bytes of a model's file, once the reader has accepted them. So its rules are stated only once."""
     assert file_format.write
+    if node_kinds(model) and not file_format.holds_diagrams:
+        suffixes = listing(other.suffixes[0] for other in FORMATS if other.write and other.holds_diagrams)
+        raise FormatError(
+            f"{why_a_diagram(model)}, which {file_format.name} cannot hold. Use one of {suffixes}"
+        )
     entries = sum(variable.table.size for variable in model.variables)
     if entries > tuning.MAX_MODEL_ENTRIES:
         raise FormatError(
@@ -106,8 +113,12 @@ def _serialize_and_verify(model: Model, file_format: FileFormat) -> bytes:
         if not writes_formulas:
             raise
     # The formulas came from another model, and do not give these tables. So the tables themselves are written.
-    without_formulas = Model(
-        model.variables, name=model.name, coupling=model.coupling, assumptions=model.assumptions
+    without_formulas = make_model(
+        model.variables,
+        node_kinds(model),
+        name=model.name,
+        coupling=model.coupling,
+        assumptions=model.assumptions,
     )
     return _serialize_and_verify(without_formulas, file_format)
 

@@ -13,9 +13,9 @@ from unitselect._results.result import Columns, Result
 from unitselect._utils.arguments import checked
 from unitselect._utils.files import PathLike, write_text
 from unitselect._utils.mentions import option
-from unitselect.formats._as_model import ModelSource, as_model, as_network, file_options
+from unitselect.formats._as_model import ModelSource, as_any_network, as_model_or_diagram, file_options
 from unitselect.formats._read import read_network
-from unitselect.model import MarkovNetwork, Model
+from unitselect.model import InfluenceDiagram, MarkovNetwork, Model
 from unitselect.model.assumptions import cautions, without_cautions
 from unitselect.model.markov import bayesian_variables
 from unitselect.model.summary import VariableSummary, summarize, summary_html
@@ -34,8 +34,8 @@ class Inspection(Result):
         The model that was inspected.
     variables : tuple
         A named tuple for each variable. It has the ``name``, the ``states`` and the ``parents``; the ``kind`` of
-        mechanism, such as "root", "deterministic" or "noisy"; whether that is ``noisy``, and its ``coupling``; any
-        ``equation`` or ``bins``; and whether the states are ``ordered``.
+        mechanism, such as "root", "noisy", "decision" or "utility"; whether that is ``noisy``, and its ``coupling``;
+        any ``equation`` or ``bins``; and whether the states are ``ordered``.
 
     See Also
     --------
@@ -117,7 +117,7 @@ class Inspection(Result):
         UnitSelectError
             If the model is a Markov network, which has no causal graph.
         """
-        return graph_svg(as_model(self.model), only=[variable.name for variable in self.variables])
+        return graph_svg(as_model_or_diagram(self.model), only=[variable.name for variable in self.variables])
 
     def _columns(self) -> Columns:
         columns = {name: [getattr(row, name) for row in self.variables] for name in VariableSummary._fields}
@@ -169,6 +169,10 @@ def _headline(inspection: Inspection) -> str:
     """Say which questions the model can answer as it is."""
     if not isinstance(inspection.model, Model):
         return "This is a Markov network. It has no causal reading, so only map and compile can use it."
+    if isinstance(inspection.model, InfluenceDiagram):
+        decisions = count_of(len(inspection.model.decisions), "decision")
+        utilities = count_of(len(inspection.model.utilities), "utility", "utilities")
+        return f"This is an influence diagram with {decisions} and {utilities}. `decide` finds its best strategy."
     if count := sum(variable.noisy and not variable.coupling for variable in inspection.variables):
         tables = count_of(count, "noisy table")
         return f"{tables} without a coupling: a question that compares worlds may need {option('coupling')}."
@@ -201,7 +205,7 @@ def inspect(
     Parameters
     ----------
     model : Model, MarkovNetwork, path or network
-        A causal model, a Markov network, the path of a model file, or a Bayesian network of pgmpy or pyAgrum.
+        A causal model, an influence diagram or a Markov network, its file, or a network of pgmpy or pyAgrum.
     only : collection of str, optional
         Describe only these variables and their ancestors. By default all are described.
     graph : path, optional
@@ -238,10 +242,12 @@ def inspect(
     [('Order', ()), ('Captain', ('Order',)), ('B', ('Captain',))]
     """
     options = file_options(model, encoding=encoding, row_order=row_order)
-    network = read_network(model, **options) if isinstance(model, str | os.PathLike) else as_network(model)
+    network = (
+        read_network(model, **options) if isinstance(model, str | os.PathLike) else as_any_network(model)
+    )
     # A Bayesian network may have been stored as the product of its tables.
     if isinstance(network, MarkovNetwork) and bayesian_variables(network):
-        network = as_model(network)
+        network = as_model_or_diagram(network)
     inspection = Inspection(network, _summarize_variables(network, only))
     if graph is not None:
         write_text(graph, inspection.to_svg() + "\n")
@@ -253,6 +259,6 @@ def _summarize_variables(
 ) -> tuple[VariableSummary, ...]:
     if isinstance(network, MarkovNetwork) and only is None:
         return tuple(VariableSummary(name, states) for name, states in network.states.items())
-    model = as_model(network)
+    model = as_model_or_diagram(network)
     wanted = model if only is None else model.ancestors(only)
     return tuple(summarize(model, name) for name in model if name in wanted and not model[name].auxiliary)

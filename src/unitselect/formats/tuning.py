@@ -140,6 +140,9 @@ TOML_ROWS_PER_BATCH = 1 << 14
 TOML_LINE_CHARACTERS = 100
 """The length beyond which an inline TOML table, or the list of assumptions, is written over several lines."""
 
+MAX_KEYED_AMOUNTS = 1000
+"""A utility with more amounts is written to TOML as one list, which is far shorter and quicker to read."""
+
 MIN_ROWS_FOR_DEFAULT = 32
 """The fewest rows in a TOML table that is written with a default row. A smaller one is easier to read in full."""
 

@@ -2,6 +2,7 @@
 
 from unitselect._utils.couplings import COUPLINGS, check_coupling
 from unitselect.model.builder import ModelBuilder
+from unitselect.model.influence_diagram import InfluenceDiagram
 from unitselect.model.markov import MarkovNetwork
 from unitselect.model.model import Model
 from unitselect.model.variable import Tensor, Variable
@@ -11,6 +12,7 @@ Table = Tensor
 
 __all__ = [
     "COUPLINGS",
+    "InfluenceDiagram",
     "MarkovNetwork",
     "Model",
     "ModelBuilder",

@@ -5,8 +5,9 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +16,20 @@ from unitselect._utils.errors import ModelError
 from unitselect._utils.names import describe_argument, find_state, find_variable, listing
 from unitselect._utils.notices import warn
 from unitselect.model import tuning
+from unitselect.model.influence_diagram import make_model
 from unitselect.model.labelled_tables import as_sequence, is_pandas, is_series
 from unitselect.model.model import Model
+from unitselect.model.validation import DECISION, UTILITY, check_no_utility_among
 from unitselect.model.variable import Variable
+
+_Row = TypeVar("_Row")
 
 
 class ModelBuilder:
     """Build a causal model in Python, one variable at a time.
 
-    Add causes before their effects. Each method returns the builder, so calls can be chained.
+    Add causes before their effects. Each method returns the builder, so calls can be chained. With a `decision` or a
+    `utility`, the model is an `InfluenceDiagram`.
 
     Parameters
     ----------
@@ -57,6 +63,7 @@ class ModelBuilder:
         self._coupling = coupling
         self._variables: list[Variable] = []
         self._values: dict[str, tuple[Any, ...]] = {}
+        self._kinds: dict[str, str] = {}
 
     def root(
         self, name: str, prior: float | Mapping[Any, float] | Sequence[float], *, ordered: bool = False
@@ -193,7 +200,7 @@ class ModelBuilder:
                 f"the mechanism of {name} must be a function, not {describe_argument(mechanism)}"
             )
         causes = _argument_names(name, mechanism) if parents is None else _parents(name, parents)
-        rows = self._tabulate(name, mechanism, causes)
+        rows = self._tabulate(name, mechanism, causes, partial(_as_distribution, name))
         if isinstance(states, set | frozenset) and not ordered:
             # The results name their states, so only a monotone coupling would feel the order.
             states = sorted(states, key=None if _are_numbers(states) else str)
@@ -211,6 +218,78 @@ class ModelBuilder:
                     ) from None
         return self.table(name, values, causes, table, coupling=coupling, ordered=ordered)
 
+    def decision(self, name: str, states: Iterable[Any], parents: Sequence[str] = ()) -> Self:
+        """Add a decision, for which `decide` is to find a rule.
+
+        Parameters
+        ----------
+        name : str
+            The decision's name.
+        states : sequence
+            Its actions. Their names are their text, and later functions get them as they are given here.
+        parents : sequence of str, default ()
+            The variables and decisions that are known when it is made.
+
+        Returns
+        -------
+        ModelBuilder
+            This builder.
+
+        Raises
+        ------
+        ModelError
+            If the states or the parents have no order.
+        """
+        self._kinds[str(name)] = DECISION
+        return self.table(name, states, parents, ())
+
+    def utility(
+        self, name: str, amounts: Callable[..., float] | ArrayLike, parents: Sequence[str] | None = None
+    ) -> Self:
+        """Add a utility. `decide` maximises the mean of the sum of all utilities, so a cost is a negative one.
+
+        Parameters
+        ----------
+        name : str
+            The utility's name.
+        amounts : callable, array-like, mapping or pandas object
+            A function from the parents' states to a number, or a number for each of their joint states, with the
+            last parent changing fastest. Mappings, Series and frames go by their labels, and what they omit is 0.
+        parents : sequence of str, optional
+            The variables and decisions on which it depends. By default they are the names of the function's arguments.
+
+        Returns
+        -------
+        ModelBuilder
+            This builder.
+
+        Raises
+        ------
+        ModelError
+            If a parent of a function has not been added yet, the function fails, or the table would be too large.
+
+        Examples
+        --------
+        >>> import unitselect as us
+        >>> diagram = (
+        ...     us.ModelBuilder()
+        ...     .root("Keen", 0.3)
+        ...     .decision("Ad", (0, 1), ["Keen"])
+        ...     .equation("Buy", lambda Keen, Ad: Keen and Ad)
+        ...     .utility("Profit", lambda Buy, Ad: 10 * Buy - 2 * Ad)
+        ...     .build()
+        ... )
+        >>> round(us.decide(diagram).value, 2)
+        2.4
+        """
+        if parents is not None:
+            causes = _parents(name, parents)
+        else:
+            causes = _argument_names(name, amounts) if callable(amounts) else ()
+        table: Any = self._tabulate(name, amounts, causes, float) if callable(amounts) else amounts
+        self._kinds[str(name)] = UTILITY
+        return self.table(name, (), causes, table)
+
     def build(self) -> Model:
         """Check the variables, and make the model.
 
@@ -224,11 +303,13 @@ class ModelBuilder:
         ModelError
             If a table does not fit its variable, a parent is unknown, or the graph has a cycle.
         """
-        return Model(self._variables, name=self._name, coupling=self._coupling)
+        return make_model(self._variables, self._kinds, name=self._name, coupling=self._coupling)
 
     def _tabulate(
-        self, name: str, mechanism: Callable[..., Any], causes: Sequence[str]
-    ) -> list[Mapping[Any, Any]]:
+        self, name: str, mechanism: Callable[..., Any], causes: Sequence[str], convert: Callable[[Any], _Row]
+    ) -> list[_Row]:
+        """Call a function for each joint state of the causes, and `convert` each of its results."""
+        check_no_utility_among(map(str, causes), name, self._kinds)
         try:
             domains = [self._values[find_variable(cause, self._values)] for cause in causes]
         except ModelError as error:
@@ -244,15 +325,20 @@ class ModelBuilder:
                 result = mechanism(*arguments)
                 if result is None:
                     raise ValueError("it returned nothing")
-                if is_series(result):
-                    result = _series_as_mapping(name, result)
-                rows.append(result if isinstance(result, Mapping) else {result: 1.0})
+                rows.append(convert(result))
             except Exception as error:
                 inputs = ", ".join(
                     f"{cause}={value!r}" for cause, value in zip(causes, arguments, strict=True)
                 )
                 raise ModelError(f"the mechanism of {name} failed for {inputs}: {error!r}") from error
         return rows
+
+
+def _as_distribution(name: str, result: Any) -> Mapping[Any, Any]:
+    """Turn what a mechanism returned into the probabilities of states."""
+    if is_series(result):
+        return _series_as_mapping(name, result)
+    return result if isinstance(result, Mapping) else {result: 1.0}
 
 
 def _parents(name: str, names: Iterable[str]) -> tuple[str, ...]:

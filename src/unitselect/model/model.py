@@ -1,6 +1,7 @@
 """A validated, immutable causal model."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,9 @@ class Model:
     ['Ad', 'Age', 'Device', 'History', 'Intent']
     """
 
+    # The decisions and the utilities, each with its kind. Only an influence diagram has any.
+    _kinds: Mapping[str, str] = MappingProxyType({})
+
     def __init__(
         self,
         variables: Iterable[Variable],
@@ -71,12 +75,12 @@ class Model:
         formulas: Mapping[str, Formula] | None = None,
     ) -> None:
         check_coupling(coupling)
-        self._by_name = validate_variables(variables)
+        self._by_name = validate_variables(variables, self._kinds)
         self.variables = tuple(self._by_name.values())
         self.order = causal_order(self._by_name)
         self.name = "" if name is None else str(name)
         self.coupling = coupling
-        self.assumptions = tuple(parse_assumption(str(sentence)) for sentence in _as_iterable(assumptions))
+        self.assumptions = tuple(parse_assumption(str(sentence)) for sentence in as_iterable(assumptions))
         if formulas is not None and not (
             isinstance(formulas, Mapping)
             and all(isinstance(formula, Formula) for formula in formulas.values())
@@ -97,7 +101,7 @@ class Model:
         return len(self._by_name)
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r} with {len(self)} variables>"
+        return f"<{type(self).__name__} {self.name!r} with {len(self)} variables>"
 
     def _repr_html_(self) -> str:
         return summary_html(self, [variable.name for variable in self.variables if not variable.auxiliary])
@@ -154,7 +158,7 @@ class Model:
         # Text that names no variable may still be a run of one-letter names.
         is_letters = isinstance(names, str) and names not in self and all(letter in self for letter in names)
         if not is_letters:
-            names = _as_iterable(names)
+            names = as_iterable(names)
         return {self[name].name for name in names}
 
     def ancestors(self, names: Iterable[str]) -> set[str]:
@@ -199,7 +203,7 @@ class Model:
         return reached
 
 
-def _as_iterable(items: Any) -> Iterable[Any]:
+def as_iterable(items: Any) -> Iterable[Any]:
     """Let one item stand for a list of it."""
     if items is None:
         return ()

@@ -16,8 +16,8 @@ _GATES = {"noisy_or": "noisy-OR", "noisy_max": "noisy-MAX"}
 class VariableSummary(NamedTuple):
     """One variable, as `inspect` and a notebook show it.
 
-    Its `kind` is root, deterministic, noisy, noisy-OR, noisy-MAX, auxiliary noise or undirected. It is `noisy` if it
-    needs a coupling across worlds.
+    Its `kind` is root, deterministic, noisy, noisy-OR, noisy-MAX, auxiliary noise, undirected, decision or utility.
+    It is `noisy` if it needs a coupling across worlds.
     """
 
     name: str
@@ -41,8 +41,10 @@ def summarize(model: "Model", name: str) -> VariableSummary:
     variable = model[name]
     formula = model.formulas.get(name)
     steps = model.steps(name)
-    noisy = [part for part in (variable, *steps) if part.noisy]
-    if formula and formula.kind in _GATES:
+    noisy = [part for part in (variable, *steps) if name not in model._kinds and part.noisy]
+    if name in model._kinds:
+        kind = model._kinds[name]
+    elif formula and formula.kind in _GATES:
         kind = _GATES[formula.kind]
     elif noisy:
         kind = "noisy"

@@ -11,3 +11,6 @@ MAX_VARIABLES_SHOWN = 200
 
 MAX_INDEPENDENCE_CELLS = 1 << 20
 """The most cells in a table whose independence is tested. A larger one is too thin to show anything."""
+
+MAX_UTILITY = 1e150
+"""The largest size of a utility. The solvers add and multiply utilities, and must not overflow."""

@@ -14,11 +14,15 @@ from unitselect._utils.errors import ModelError
 from unitselect._utils.names import cycle_message, describe_argument, listing, suggestion
 from unitselect._utils.notices import warn
 from unitselect.model import tuning
-from unitselect.model.labelled_tables import as_sequence, by_position
+from unitselect.model.labelled_tables import Axes, as_sequence, by_position
 from unitselect.model.variable import Tensor, Variable
 
 # An array in NumPy 1 has at most 32 axes.
 MAX_PARENTS = 31
+
+# The kinds of node that an influence diagram has beside its chance variables.
+DECISION = "decision"
+UTILITY = "utility"
 
 
 class VariableError(ModelError):
@@ -34,8 +38,11 @@ class RowSumError(VariableError):
     """A row of sound entries whose sum is far from 1."""
 
 
-def validate_variables(variables: Iterable[Variable]) -> dict[str, Variable]:
-    """Check the variables, and give copies by name, with read-only tables whose rows sum to 1."""
+def validate_variables(variables: Iterable[Variable], kinds: Mapping[str, str]) -> dict[str, Variable]:
+    """Check the variables, and give copies by name, with read-only tables whose rows sum to 1.
+
+    `kinds` marks the decisions, whose tables are empty, and the utilities, whose tables hold amounts.
+    """
     declared: dict[str, Variable] = {}
     if isinstance(variables, str | bytes | Mapping) or not np.iterable(variables):
         variables = [variables]  # type: ignore[list-item]
@@ -50,7 +57,7 @@ def validate_variables(variables: Iterable[Variable]) -> dict[str, Variable]:
         if variable.name in declared:
             raise VariableError(f"the variable {variable.name} is declared twice", variable.name)
         declared[variable.name] = variable
-    declared = {name: _with_checked_names(variable, declared) for name, variable in declared.items()}
+    declared = {name: _with_checked_names(variable, declared, kinds) for name, variable in declared.items()}
     if not declared:
         raise ModelError("the model has no variables")
     states = {name: variable.states for name, variable in declared.items()}
@@ -58,6 +65,13 @@ def validate_variables(variables: Iterable[Variable]) -> dict[str, Variable]:
     # Variables that were given one array go on sharing it.
     shared: dict[tuple[int, ...], tuple[Tensor, float]] = {}
     for name, variable in declared.items():
+        if name in kinds:
+            _check_parents_known(variable, states)
+            table = (
+                _check_amounts(variable, states) if kinds[name] == UTILITY else _read_only(np.empty(0), (0,))
+            )
+            object.__setattr__(variable, "table", table)
+            continue
         parent_sizes = [len(states.get(parent, ())) for parent in variable.parents]
         key = (id(variable.table), len(variable.states), *parent_sizes)
         if key not in shared or not isinstance(variable.table, np.ndarray):
@@ -107,16 +121,32 @@ def _check_distinct(name: str, kind: str, names: Sequence[str]) -> None:
         raise VariableError(f"{name} lists the {kind} {Counter(names).most_common(1)[0][0]!r} twice", name)
 
 
-def _with_checked_names(variable: Variable, declared: Mapping[str, Variable]) -> Variable:
+def check_no_utility_among(parents: Iterable[str], child: str, kinds: Mapping[str, str]) -> None:
+    """Refuse a utility as a parent."""
+    for parent in parents:
+        if kinds.get(parent) == UTILITY:
+            raise VariableError(
+                f"{child} has the utility {parent} as a parent, but a utility can have no children", child
+            )
+
+
+def _with_checked_names(
+    variable: Variable, declared: Mapping[str, Variable], kinds: Mapping[str, str]
+) -> Variable:
     name = variable.name
     causes = variable.parents
     check_coupling(variable.coupling)
     states = tuple(map(str, as_sequence(variable.states, f"the states of {name}")))
     is_one_name = isinstance(causes, str) and causes in declared
     parents = tuple(map(str, [causes] if is_one_name else as_sequence(causes, f"the parents of {name}")))
-    check_states(name, states)
+    if kinds.get(name) != UTILITY:
+        check_states(name, states)
+    elif states:
+        raise VariableError(f"{name} is a utility, so it must have no states", name)
     _check_distinct(name, "parent", parents)
-    if len(parents) > MAX_PARENTS:
+    if kinds:
+        check_no_utility_among(parents, name, kinds)
+    if len(parents) > MAX_PARENTS and kinds.get(name) != DECISION:
         raise VariableError(f"{name} has {len(parents)} parents, over the limit of {MAX_PARENTS}", name)
     flags = (variable.auxiliary, variable.ordered)
     if not all(flag is None or isinstance(flag, int | np.bool_) for flag in flags):
@@ -148,26 +178,11 @@ def check_table(variable: Variable, declared: Mapping[str, Sequence[str]]) -> tu
     `declared` has the states of the parents.
     """
     name = variable.name
-    for parent in variable.parents:
-        if parent not in declared:
-            raise VariableError(
-                f"{name} has the unknown parent {parent!r}.{suggestion(parent, declared)}", name
-            )
-    shape = (*(len(declared[parent]) for parent in variable.parents), len(variable.states))
-    try:
-        axes = [*((parent, declared[parent]) for parent in variable.parents), (name, variable.states)]
-        table = np.array(by_position(variable.table, axes), dtype=np.float64, order="C")
-    except ModelError as error:
-        raise VariableError(f"in the table of {name}: {error}", name) from None
-    except (TypeError, ValueError, OverflowError):
-        raise VariableError(f"the table of {name} must be equal rows of numbers", name) from None
-    count = math.prod(shape)
-    if table.shape not in (shape, (count,), (count // shape[-1], shape[-1])):
-        raise VariableError(
-            f"the table of {name} needs {count} entries ({count // shape[-1]} rows of {shape[-1]}), "
-            f"but has {table.size} in the shape {table.shape}",
-            name,
-        )
+    _check_parents_known(variable, declared)
+    table = _as_array(
+        variable, [*((parent, declared[parent]) for parent in variable.parents), (name, variable.states)]
+    )
+    shape = table.shape
     rows = table.reshape(-1, shape[-1])
 
     def fault(row: int, cause: str, kind: type[VariableError] = VariableError) -> VariableError:
@@ -176,7 +191,7 @@ def check_table(variable: Variable, declared: Mapping[str, Sequence[str]]) -> tu
         return kind(f"{place} {cause}", name, row)
 
     # A few entries are quicker to check without NumPy, and most tables are small and sound.
-    if count <= tuning.MAX_SMALL_TABLE and all(
+    if table.size <= tuning.MAX_SMALL_TABLE and all(
         min(row) >= 0 and abs(sum(row) - 1) < tolerances.ROW_SUM_KEPT / 2 for row in rows.tolist()
     ):
         return _read_only(rows, shape), 0.0
@@ -194,6 +209,52 @@ def check_table(variable: Variable, declared: Mapping[str, Sequence[str]]) -> tu
     if worst > tolerances.ROW_SUM_KEPT:
         rows /= np.where(errors > tolerances.ROW_SUM_KEPT, sums, 1.0)[:, None]
     return _read_only(rows, shape), worst
+
+
+def _check_amounts(utility: Variable, declared: Mapping[str, Sequence[str]]) -> Tensor:
+    """Check the table of a utility, and give it with an axis for each parent."""
+    table = _as_array(utility, [(parent, declared[parent]) for parent in utility.parents])
+    # The comparison fails for NaN too.
+    is_sound = np.abs(table.ravel()) <= tuning.MAX_UTILITY
+    if not is_sound.all():
+        row = int(is_sound.argmin())
+        condition = row_name(row, utility.parents, declared)
+        place = f"the utility {utility.name} for {condition}" if condition else f"the utility {utility.name}"
+        cause = (
+            f"is {table.flat[row]:g}, but must be a finite number of at most {tuning.MAX_UTILITY:g} in size"
+        )
+        raise VariableError(f"{place} {cause}", utility.name, row)
+    return _read_only(table, table.shape)
+
+
+def _check_parents_known(variable: Variable, declared: Mapping[str, Sequence[str]]) -> None:
+    for parent in variable.parents:
+        if parent not in declared:
+            raise VariableError(
+                f"{variable.name} has the unknown parent {parent!r}.{suggestion(parent, declared)}",
+                variable.name,
+            )
+
+
+def _as_array(variable: Variable, axes: Axes) -> Tensor:
+    """Copy a variable's table into an array with these axes. It may have been given flat, or as a list of rows."""
+    name = variable.name
+    try:
+        table = np.array(by_position(variable.table, axes), dtype=np.float64, order="C")
+    except ModelError as error:
+        raise VariableError(f"in the table of {name}: {error}", name) from None
+    except (TypeError, ValueError, OverflowError):
+        raise VariableError(f"the table of {name} must be equal rows of numbers", name) from None
+    shape = tuple(len(states) for _, states in axes)
+    count = math.prod(shape)
+    row_length = shape[-1] if shape else 1
+    if table.shape not in (shape, (count,), (count // row_length, row_length)):
+        raise VariableError(
+            f"the table of {name} needs {count} entries ({count // row_length} rows of {row_length}), "
+            f"but has {table.size} in the shape {table.shape}",
+            name,
+        )
+    return table.reshape(shape)
 
 
 def row_name(row: int, parents: Sequence[str], states: Mapping[str, Sequence[str]]) -> str:

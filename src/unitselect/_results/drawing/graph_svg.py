@@ -16,7 +16,9 @@ from unitselect._utils.errors import OptionError
 from unitselect._utils.files import PathLike
 from unitselect._utils.names import listing
 from unitselect.model import Model
+from unitselect.model.influence_diagram import node_kinds
 from unitselect.model.summary import summarize
+from unitselect.model.validation import DECISION, UTILITY
 
 _TEXT_COLOUR = "#1f2933"
 _EDGE_COLOUR = "#7b8794"
@@ -26,8 +28,13 @@ _COLOURS_BY_ROLE = {
     "unit": ("#d6e9f8", "#0072b2"),
     "treatment": ("#fdebc8", "#b87700"),
     "outcome": ("#cdeee3", "#00805d"),
+    "lever": ("#fdebc8", "#b87700"),
+    "evidence": ("#d6e9f8", "#0072b2"),
+    DECISION: ("#fdebc8", "#b87700"),
+    UTILITY: ("#cdeee3", "#00805d"),
     "hidden": ("#ffffff", "#7b8794"),
 }
+_DASHES = ' stroke-dasharray="5 3"'
 _NOT_IN_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -42,18 +49,20 @@ def graph_svg(
 ) -> str:
     """Draw a model's graph, with causes above their effects, and without its auxiliary variables.
 
-    The ``<svg>`` element has no ids, styles or scripts, so a page may hold several. A noisy variable is dashed.
+    The ``<svg>`` element has no ids, styles or scripts, so a page may hold several. A noisy variable is dashed. In an
+    influence diagram the arrows into decisions are dashed instead. A decision is a rectangle, and a utility a hexagon.
 
     Parameters
     ----------
     model
         The model to draw.
     highlight
-        The roles of some variables, which colour them: "unit", "treatment", "outcome" or "hidden".
+        The roles of some variables, which colour them, such as "unit", "treatment" or "outcome".
     only
         The variables to draw, with the edges between them. By default all are drawn.
     """
-    roles = {model[name].name: role for name, role in (highlight or {}).items()}
+    kinds = node_kinds(model)
+    roles = {**kinds, **{model[name].name: role for name, role in (highlight or {}).items()}}
     if unknown_roles := set(roles.values()) - _COLOURS_BY_ROLE.keys():
         raise OptionError(f"unknown role {min(unknown_roles)!r}. The roles are: {listing(_COLOURS_BY_ROLE)}")
     wanted = set(model) if only is None else {model[name].name for name in only}
@@ -70,14 +79,17 @@ def graph_svg(
 
     elements = []
     for name in variables:
-        elements += _arrows_into(
-            [layout.edges[parent, name] for parent in parents[name]], widths[name], pitch
-        )
+        paths = [layout.edges[parent, name] for parent in parents[name]]
+        elements += _arrows_into(paths, widths[name], pitch, is_dashed=kinds.get(name) == DECISION)
     noisy = {name for name, variable in variables.items() if variable.kind not in ("root", "deterministic")}
+    if kinds:
+        # A strategy involves one world, so it does not matter which tables are noisy.
+        noisy = set()
     for name, variable in variables.items():
         centre = layout.nodes[name]
         top = centre.layer * pitch
-        tooltip = _escape(f"{name}: {listing(variable.states)} ({variable.mechanism})")
+        states = f": {listing(variable.states)}" if variable.states else ""
+        tooltip = _escape(f"{name}{states} ({variable.mechanism})")
         box = _box(centre.x, top, widths[name], role=roles.get(name), is_noisy=name in noisy)
         elements.append(f"<g><title>{tooltip}</title>{box}{_text(centre.x, top, _node_label(name))}</g>")
 
@@ -119,16 +131,20 @@ def _layer_pitch(layout: GraphLayout) -> float:
     return tuning.NODE_HEIGHT + gap
 
 
-def _arrows_into(paths: Sequence[Sequence[LayerPoint]], node_width: float, pitch: float) -> list[str]:
+def _arrows_into(
+    paths: Sequence[Sequence[LayerPoint]], node_width: float, pitch: float, *, is_dashed: bool
+) -> list[str]:
     """Draw the edges into one node. Their heads are spread along its top, in the order in which they arrive."""
     left_to_right = sorted(paths, key=lambda path: path[-2].x)
     # The heads keep clear of the node's rounded corners.
     spacing = min(tuning.MAX_ARROW_SPACING, (node_width - 20) / max(len(paths), 1))
     middle = (len(paths) - 1) / 2
-    return [_arrow(path, (rank - middle) * spacing, pitch) for rank, path in enumerate(left_to_right)]
+    return [
+        _arrow(path, (rank - middle) * spacing, pitch, is_dashed) for rank, path in enumerate(left_to_right)
+    ]
 
 
-def _arrow(path: Sequence[LayerPoint], head_offset: float, pitch: float) -> str:
+def _arrow(path: Sequence[LayerPoint], head_offset: float, pitch: float, is_dashed: bool) -> str:
     """Draw an edge that runs straight down through each layer and curves only between layers, clear of the nodes."""
     tail, *bends, head = path
     x = tail.x
@@ -143,8 +159,9 @@ def _arrow(path: Sequence[LayerPoint], head_offset: float, pitch: float) -> str:
     head_x = head.x + head_offset
     head_y = head.layer * pitch - tuning.ARROW_LENGTH
     commands += _curve(x, y, head_x, head_y)
+    dashes = _DASHES if is_dashed else ""
     return (
-        f'<path d="{commands}" fill="none" stroke="{_EDGE_COLOUR}" stroke-width="1.2"/>'
+        f'<path d="{commands}" fill="none" stroke="{_EDGE_COLOUR}" stroke-width="1.2"{dashes}/>'
         f'<path d="M{head_x - 3.5:.1f} {head_y:.1f}h7l-3.5 {tuning.ARROW_LENGTH}z" fill="{_EDGE_COLOUR}"/>'
     )
 
@@ -158,13 +175,19 @@ def _curve(from_x: float, from_y: float, to_x: float, to_y: float) -> str:
 def _box(
     x: float, top: float, width: float, *, role: str | None, is_noisy: bool, height: int = tuning.NODE_HEIGHT
 ) -> str:
-    """Draw a rounded box that is centred on `x`."""
+    """Draw the outline of a node that is centred on `x`."""
     fill, outline = _COLOURS_BY_ROLE[role] if role else _PLAIN_COLOURS
-    dashes = ' stroke-dasharray="5 3"' if is_noisy or role == "hidden" else ""
-    return (
-        f'<rect x="{x - width / 2:.1f}" y="{top:.1f}" width="{width:.1f}" height="{height}" rx="{height // 4}" '
-        f'fill="{fill}" stroke="{outline}" stroke-width="{2 if role else 1.2}"{dashes}/>'
-    )
+    dashes = _DASHES if is_noisy or role == "hidden" else ""
+    paint = f'fill="{fill}" stroke="{outline}" stroke-width="{2 if role else 1.2}"{dashes}'
+    left = x - width / 2
+    if role == UTILITY:
+        tip = height / 3
+        side = width - 2 * tip
+        slope = height / 2
+        commands = f"l{tip:.1f} {-slope}h{side:.1f}l{tip:.1f} {slope}l{-tip:.1f} {slope}h{-side:.1f}z"
+        return f'<path d="M{left:.1f} {top + slope:.1f}{commands}" {paint}/>'
+    radius = 0 if role == DECISION else height // 4
+    return f'<rect x="{left:.1f}" y="{top:.1f}" width="{width:.1f}" height="{height}" rx="{radius}" {paint}/>'
 
 
 def _text(x: float, top: float, text: str, anchor: str = "middle") -> str:

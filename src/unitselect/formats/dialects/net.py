@@ -10,6 +10,10 @@ It is specified in the HUGIN API Reference Manual, in the chapter "The NET Langu
 
 The parentheses within ``data`` are ignored, and the last parent changes fastest. A row may hold weights that do not
 sum to 1. A file may also be one ``class``, as long as that has no instances of others. Expressions are not evaluated.
+
+An influence diagram has nodes that begin with ``decision`` and ``utility``. A decision's potential lists what it sees,
+and any policy in it is ignored. A utility has no states, and its ``data`` are an amount for each joint state of its
+parents.
 """
 
 import itertools
@@ -26,6 +30,8 @@ from unitselect.formats.parsing.numbers import EntryOrder, format_rows
 from unitselect.formats.parsing.scanner import C_COMMENTS, QUOTED, Scanner, split_names, unquote
 from unitselect.formats.parsing.written_names import NamingRules, choose_written_names
 from unitselect.model import Model, Variable
+from unitselect.model.influence_diagram import node_kinds
+from unitselect.model.validation import DECISION, UTILITY
 
 _COMMENTS = rf"%[^\n]*+|{C_COMMENTS}"
 _NODE_KINDS = ("node", "discrete", "continuous", "decision", "utility", "function", "instance", "temporal")
@@ -119,10 +125,12 @@ def _read_node(scanner: Scanner, declared: Declarations, kind: str, offset: int)
     """Read and declare a node, of which the first keyword, `kind`, has been consumed."""
     if kind == "discrete":
         kind = scanner.expect_keyword("node", "decision", "function")
+    elif kind == "continuous":
+        scanner.accept_keyword("node", "decision")
     elif kind != "node":
         scanner.accept_keyword("node")
     name = scanner.expect_word("the name of a node")
-    if kind != "node":
+    if kind not in ("node", DECISION, UTILITY):
         raise declared.unsupported_node_error(name, kind, offset)
     attributes = {key: text.strip() for key, (text, _) in _read_attributes(scanner).items()}
     state_list = attributes.get("states", "")
@@ -133,7 +141,8 @@ def _read_node(scanner: Scanner, declared: Declarations, kind: str, offset: int)
     else:
         cause = f"the states of {name} have a stray quote or word: {excerpt(state_list)}"
         raise declared.source.error(cause, offset)
-    declared.declare(name, _state_names(list(map(unquote, labels)), attributes), offset)
+    states = _state_names(list(map(unquote, labels)), attributes)
+    declared.declare(name, states, offset, None if kind == "node" else kind)
 
 
 def _state_names(labels: list[str], attributes: dict[str, str]) -> list[str]:
@@ -168,6 +177,8 @@ def _add_potential(declared: Declarations, heading: str, offset: int, attributes
         cause = f"a potential must be for one node, but this is for {excerpt(heading)}"
         raise declared.source.error(cause, offset)
     family = declared.add_family(children[0], split_names(after_bar), offset)
+    if declared.kinds.get(family.child) == DECISION:
+        return
     if "data" in attributes:
         text, start = attributes["data"]
         order = declared.row_order or _detect_entry_order(declared, family, start, start + len(text))
@@ -201,16 +212,23 @@ def write_net(model: Model) -> Iterator[str]:
     written = choose_written_names(model, _NAMING_RULES)
     title = model.name if _NAMING_RULES.variable.fullmatch(model.name) else ""
     yield f'net\n{{\n  name = "{title}";\n}}\n' if title else "net\n{\n}\n"
-    for name, states in written.values():
-        state_list = " ".join(f'"{state}"' for state in states)
-        yield f"node {name}\n{{\n  states = ({state_list});\n}}\n"
+    kinds = node_kinds(model)
+    for real_name, (name, states) in written.items():
+        yield f"{kinds.get(real_name, 'node')} {name}\n{{\n"
+        if states:
+            state_list = " ".join(f'"{state}"' for state in states)
+            yield f"  states = ({state_list});\n"
+        yield "}\n"
     for variable in model.variables:
         heading = written[variable.name].name
         if variable.parents:
             heading += " | " + " ".join(written[parent].name for parent in variable.parents)
-        yield f"potential ({heading})\n{{\n  data ="
-        yield from _format_nested_rows(variable)
-        yield ";\n}\n"
+        yield f"potential ({heading})\n{{\n"
+        if kinds.get(variable.name) != DECISION:
+            yield "  data ="
+            yield from _format_nested_rows(variable)
+            yield ";\n"
+        yield "}\n"
     for note in format_notes(model, written, title):
         yield f"% {note}\n"
 
@@ -228,8 +246,9 @@ def _format_nested_rows(variable: Variable) -> Iterator[str]:
 NET = FileFormat(
     name="NET",
     suffixes=(".net",),
-    opening=r"(?:net|class|node|discrete|continuous|potential)\b",
+    opening=r"(?:net|class|node|discrete|continuous|decision|utility|potential)\b",
     read=read_net,
     write=write_net,
     has_row_order=True,
+    holds_diagrams=True,
 )

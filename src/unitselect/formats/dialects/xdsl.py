@@ -8,34 +8,45 @@ BayesFusion defines it by an XML schema::
         <probabilities>0.9 0.1 0.2 0.8</probabilities></cpt>
     </nodes></smile>
 
-Three kinds of node are read: ``cpt``, ``deterministic`` and ``noisymax``. Nodes and states go by their ids, and not
-by the labels that GeNIe shows. The format is only read.
+The chance nodes that are read are ``cpt``, ``deterministic`` and ``noisymax``. An influence diagram also has
+``decision``, ``utility`` and ``mau``. Nodes and states go by their ids, and not by the labels that GeNIe shows. The
+format is only read.
 """
 
 import numpy as np
 
+from unitselect.formats.dialects.xdsl_utilities import apply_utility_weights
 from unitselect.formats.formulas.gates import NoisyGate, add_gate, gate_assumptions
 from unitselect.formats.formulas.variable_order import Ranks, depth_first_ranks
 from unitselect.formats.parsing.declarations import Declarations, Family
 from unitselect.formats.parsing.file_format import FileFormat
 from unitselect.formats.parsing.numbers import EntryOrder, parse_numbers
 from unitselect.formats.parsing.xmltree import XmlElement, parse_xml, xml_opening
+from unitselect.model.validation import DECISION, UTILITY
 from unitselect.model.variable import Formula
 
-_SUPPORTED_TAGS = ("cpt", "deterministic", "noisymax")
+_KIND_OF_SUPPORTED_TAG = {
+    "cpt": None,
+    "deterministic": None,
+    "noisymax": None,
+    "decision": DECISION,
+    "utility": UTILITY,
+}
 # What messages call the unsupported kinds of node whose tags are obscure.
-_KIND_OF_TAG = {"equation": "continuous equation", "mau": "utility", "noisyadder": "noisy-adder"}
+_KIND_OF_TAG = {"equation": "continuous equation", "noisyadder": "noisy-adder"}
 
 
 def read_xdsl(declared: Declarations) -> None:
     """Read an XDSL file."""
     root = parse_xml(declared.source)
     declared.name = root.attributes.get("id", "")
-    nodes = root.find_one("nodes", "an XDSL file").children
+    elements = root.find_one("nodes", "an XDSL file").children
+    nodes = [node for node in elements if node.tag != "mau"]
     for node in nodes:
         _declare_node(declared, node)
+    utility_sums = _find_utility_sums(declared, elements)
     order = declared.row_order or _detect_entry_order(declared, root, nodes)
-    parents_of = {node.attributes["id"]: _words_in(node, "parents") for node in nodes}
+    parents_of = {node.attributes["id"]: node.child_words("parents") for node in nodes}
     ranks = depth_first_ranks(parents_of)
     for node in nodes:
         name = node.attributes["id"]
@@ -45,19 +56,33 @@ def read_xdsl(declared: Declarations) -> None:
         family = declared.add_family(name, parents_of[name], node.offset)
         if node.tag == "cpt":
             declared.fill_from_text(family, *node.find_one("probabilities", name).text_with_offset(), order)
-        else:
+        elif node.tag == "utility":
+            declared.fill_from_text(family, *node.find_one("utilities", name).text_with_offset(), order)
+        elif node.tag == "deterministic":
             _fill_resulting_states(declared, family, node.find_one("resultingstates", name))
+    apply_utility_weights(declared, utility_sums)
     declared.assumptions += gate_assumptions(declared.formulas)
 
 
-def _words_in(node: XmlElement, tag: str) -> list[str]:
-    """List the words in the children of `node` that have `tag`."""
-    return node.source.check_name_length(" ".join(node.child_texts(tag)), node.offset).split()
+def _find_utility_sums(declared: Declarations, elements: list[XmlElement]) -> dict[str, XmlElement]:
+    """Find the ``mau`` nodes by their names, and check that only they have such a node as a parent."""
+    sums = {}
+    for node in elements:
+        if node.tag == "mau":
+            name = node.attributes.get("id", "")
+            if name in sums or name in declared.states:
+                raise declared.source.error(f"the variable {name} is declared twice", node.offset)
+            sums[name] = node
+    kinds = dict.fromkeys(sums, UTILITY)
+    for node in elements:
+        if node.tag != "mau":
+            declared.check_parents(node.attributes["id"], node.child_words("parents"), kinds, node.offset)
+    return sums
 
 
 def _declare_node(declared: Declarations, node: XmlElement) -> None:
     name = node.attributes.get("id", "")
-    if node.tag not in _SUPPORTED_TAGS:
+    if node.tag not in _KIND_OF_SUPPORTED_TAG:
         raise declared.unsupported_node_error(name, _KIND_OF_TAG.get(node.tag, node.tag), node.offset)
     if "dynamic" in node.attributes:
         raise declared.unsupported_node_error(name, "temporal", node.offset)
@@ -66,7 +91,7 @@ def _declare_node(declared: Declarations, node: XmlElement) -> None:
         if "id" not in state.attributes:
             raise declared.source.error(f"a state of {name} has no id", state.offset)
         states.append(state.attributes["id"])
-    declared.declare(name, states, node.offset)
+    declared.declare(name, states, node.offset, _KIND_OF_SUPPORTED_TAG[node.tag])
 
 
 def _detect_entry_order(declared: Declarations, root: XmlElement, nodes: list[XmlElement]) -> EntryOrder:
@@ -74,7 +99,7 @@ def _detect_entry_order(declared: Declarations, root: XmlElement, nodes: list[Xm
     signatures = [genie for extension in root.find_all("extensions") for genie in extension.find_all("genie")]
     if not any(genie.attributes.get("app", "").startswith("aGrUM") for genie in signatures):
         return EntryOrder.LAST_FASTEST
-    if any(len(_words_in(node, "parents")) > 1 for node in nodes):
+    if any(len(node.child_words("parents")) > 1 for node in nodes):
         declared.assume_agrum_order()
     return EntryOrder.FIRST_FASTEST
 
@@ -130,7 +155,7 @@ def _read_noisy_max(
     if len(values) != size:
         raise source.error(f"{name} needs {size} parameters, but has {len(values)}", parameters.offset)
     rows = values.reshape(-1, cardinality)
-    strengths = _words_in(node, "strengths")
+    strengths = node.child_words("strengths")
     if not strengths:
         strengths = [str(index) for count in parent_cardinalities for index in range(count)]
 
@@ -151,4 +176,5 @@ XDSL = FileFormat(
     opening=xml_opening("smile"),
     read=read_xdsl,
     has_row_order=True,
+    holds_diagrams=True,
 )

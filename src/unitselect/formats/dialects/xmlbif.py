@@ -11,6 +11,10 @@ Fabio Cozman specifies version 0.3 in "The Interchange Format for Bayesian Netwo
 
 The older form is read too. It has ``VALUE`` for ``OUTCOME`` and ``PROBABILITY`` for ``DEFINITION``, the child changes
 slowest in its tables, and it may give rows one by one, as ``ENTRY`` and ``DEFAULT``.
+
+A variable's type may also be ``decision`` or ``utility``. A decision's definition lists what it sees, and any table in
+it is ignored. A utility's table has one amount for each joint state of its parents. aGrUM gives a utility a single
+outcome, and needs it.
 """
 
 import html
@@ -25,6 +29,8 @@ from unitselect.formats.parsing.numbers import EntryOrder, format_rows
 from unitselect.formats.parsing.written_names import NamingRules, choose_written_names
 from unitselect.formats.parsing.xmltree import XmlElement, parse_xml, xml_opening
 from unitselect.model import Model
+from unitselect.model.influence_diagram import node_kinds
+from unitselect.model.validation import DECISION, UTILITY
 
 _RANDOM_VARIABLE_TYPES = ("nature", "chance", "discrete")
 # A state in single quotes, which Weka may put within a second, escaped pair. The second group is the bare state.
@@ -46,11 +52,16 @@ def read_xmlbif(declared: Declarations) -> None:
         declared.name = titles[0]
     for variable in network.find_all("variable"):
         name = variable.find_one("name", "a variable").text.strip()
-        for kind in (variable.attributes.get("type", "nature"), *variable.child_texts("type")):
-            if kind.lower() not in _RANDOM_VARIABLE_TYPES:
-                raise declared.unsupported_node_error(name, kind.lower(), variable.offset)
+        kind = None
+        for node_type in map(
+            str.lower, (variable.attributes.get("type", "nature"), *variable.child_texts("type"))
+        ):
+            if node_type in (DECISION, UTILITY):
+                kind = node_type
+            elif node_type not in _RANDOM_VARIABLE_TYPES:
+                raise declared.unsupported_node_error(name, node_type, variable.offset)
         states = _strip_weka_quotes(variable.child_texts("outcome", "value"))
-        declared.declare(name, states, variable.offset)
+        declared.declare(name, states, variable.offset, kind)
     for definition in network.find_all("definition", "probability"):
         _add_definition(declared, definition)
 
@@ -64,6 +75,8 @@ def _strip_weka_quotes(states: list[str]) -> list[str]:
 def _add_definition(declared: Declarations, definition: XmlElement) -> None:
     child = definition.find_one("for", "a table").text.strip()
     family = declared.add_family(child, definition.child_texts("given"), definition.offset)
+    if declared.kinds.get(family.child) == DECISION:
+        return
     order = EntryOrder.CHILD_SLOWEST if definition.tag == "probability" else EntryOrder.LAST_FASTEST
     for table in definition.find_all("table"):
         declared.fill_from_text(family, *table.text_with_offset(), order)
@@ -85,17 +98,21 @@ def write_xmlbif(model: Model) -> Iterator[str]:
     title = model.name if _NAME.fullmatch(model.name) else "unknown"
     yield '<?xml version="1.0" encoding="UTF-8"?>\n'
     yield f'<BIF VERSION="0.3">\n<NETWORK>\n<NAME>{_escape(title)}</NAME>\n'
-    for name, states in written.values():
-        outcomes = "".join(f"  <OUTCOME>{_escape(state)}</OUTCOME>\n" for state in states)
-        yield f'<VARIABLE TYPE="nature">\n  <NAME>{_escape(name)}</NAME>\n{outcomes}</VARIABLE>\n'
+    kinds = node_kinds(model)
+    for real_name, (name, states) in written.items():
+        outcomes = "".join(f"  <OUTCOME>{_escape(state)}</OUTCOME>\n" for state in states or ["0"])
+        node_type = kinds.get(real_name, "nature")
+        yield f'<VARIABLE TYPE="{node_type}">\n  <NAME>{_escape(name)}</NAME>\n{outcomes}</VARIABLE>\n'
     for variable in model.variables:
         yield f"<DEFINITION>\n  <FOR>{_escape(written[variable.name].name)}</FOR>\n"
         for parent in variable.parents:
             yield f"  <GIVEN>{_escape(written[parent].name)}</GIVEN>\n"
-        yield "  <TABLE>\n"
-        for row in format_rows(variable.table, " "):
-            yield f"    {row}\n"
-        yield "  </TABLE>\n</DEFINITION>\n"
+        if kinds.get(variable.name) != DECISION:
+            yield "  <TABLE>\n"
+            for row in format_rows(variable.table, " "):
+                yield f"    {row}\n"
+            yield "  </TABLE>\n"
+        yield "</DEFINITION>\n"
     yield "</NETWORK>\n"
     for note in format_notes(model, written, title):
         yield f"<!-- {note} -->\n"
@@ -108,4 +125,5 @@ XMLBIF = FileFormat(
     opening=_OPENING,
     read=read_xmlbif,
     write=write_xmlbif,
+    holds_diagrams=True,
 )

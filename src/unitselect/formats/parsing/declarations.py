@@ -6,7 +6,7 @@ a fault which is found only when the model is validated still points at its line
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,8 +21,18 @@ from unitselect.formats import tuning
 from unitselect.formats.parsing.model_text import Location, ModelText
 from unitselect.formats.parsing.numbers import EntryOrder, decimal_comma_hint, parse_numbers, token_offset
 from unitselect.model import Model, Tensor, Variable
+from unitselect.model.influence_diagram import make_model
 from unitselect.model.markov import NamedTable
-from unitselect.model.validation import MAX_PARENTS, RowSumError, VariableError, check_states, row_name
+from unitselect.model.validation import (
+    DECISION,
+    MAX_PARENTS,
+    UTILITY,
+    RowSumError,
+    VariableError,
+    check_no_utility_among,
+    check_states,
+    row_name,
+)
 from unitselect.model.variable import Formula
 
 KeyedRow = tuple[int | None, Tensor, Location]
@@ -40,7 +50,7 @@ class Family:
     parents
         Its parents' names.
     shape
-        The cardinality of each parent, and then that of the child.
+        The cardinality of each parent, and then that of the child. A utility has one amount in each row.
     location
         Where the file defines the family.
     table
@@ -82,6 +92,8 @@ class Declarations:
         The model's attributes of those names.
     states
         Each variable's states.
+    kinds
+        The kind of each decision and utility. A decision's family has no table, and may be left out if it is empty.
     families
         Each variable's parents and table.
     details
@@ -100,6 +112,7 @@ class Declarations:
         self.assumptions: list[str] = []
         self.formulas: dict[str, Formula] = {}
         self.states: dict[str, tuple[str, ...]] = {}
+        self.kinds: dict[str, str] = {}
         self.families: dict[str, Family] = {}
         self.details: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         self.factors: list[NamedTable] | None = None
@@ -109,8 +122,10 @@ class Declarations:
 
     # Variables
 
-    def declare(self, name: str, states: Sequence[str], location: Location) -> None:
-        """Declare a variable with its states."""
+    def declare(self, name: str, states: Sequence[str], location: Location, kind: str | None = None) -> None:
+        """Declare a variable with its states, or a node of another `kind`. The states of a utility are ignored."""
+        if kind == UTILITY:
+            states = ("amount",)
         if not name:
             raise self.source.error("a variable has no name", location)
         if name in self.states:
@@ -124,6 +139,8 @@ class Declarations:
             raise self.source.error(error, location) from None
         self.states[name] = tuple(states)
         self._locations[name] = location
+        if kind:
+            self.kinds[name] = kind
 
     def declare_auxiliary(self, owner: str, label: str, states: Sequence[str], location: Location) -> str:
         """Declare an auxiliary variable in the mechanism of `owner`, and return the unused name that it gets."""
@@ -150,12 +167,14 @@ class Declarations:
         """Rename variables and their states. Both mappings are keyed by the variables' names in the file."""
         old_states = self.states
         old_locations = self._locations
+        old_kinds = self.kinds
         self.states = {}
         self._locations = {}
+        self.kinds = {}
         for name, states in old_states.items():
             state_names = new_states.get(name, {})
             renamed_states = [state_names.get(state, state) for state in states]
-            self.declare(new_names.get(name, name), renamed_states, old_locations[name])
+            self.declare(new_names.get(name, name), renamed_states, old_locations[name], old_kinds.get(name))
         for family in self.families.values():
             family.child = new_names.get(family.child, family.child)
             family.parents = tuple(new_names.get(parent, parent) for parent in family.parents)
@@ -172,11 +191,23 @@ class Declarations:
         child = members[-1]
         if child in self.families:
             raise self.source.error(f"{child} has two tables", location)
+        if self.kinds:
+            self.check_parents(child, members[:-1], self.kinds, location)
         shape = tuple(len(self.states[name]) for name in members)
-        self.reserve_table(child, shape, location)
+        if self.kinds.get(child) != DECISION:
+            self.reserve_table(child, shape, location)
         family = Family(child, tuple(members[:-1]), shape, location)
         self.families[child] = family
         return family
+
+    def check_parents(
+        self, child: str, parents: Sequence[str], kinds: Mapping[str, str], location: Location
+    ) -> None:
+        """Refuse a parent that `kinds` marks as a utility, before the child's table is found not to fit."""
+        try:
+            check_no_utility_among(parents, child, kinds)
+        except ModelError as error:
+            raise self.source.error(error, location) from None
 
     def reserve_table(self, name: str, shape: Sequence[int], location: Location) -> None:
         """Count a table against the limits, before any memory is allocated for it."""
@@ -291,10 +322,10 @@ class Declarations:
     # Messages that several readers need
 
     def unsupported_node_error(self, name: str, kind: str, location: Location) -> FormatError:
-        """Make the error for a node of a `kind` that models do not have, such as a utility."""
+        """Make the error for a node of a `kind` that models do not have, such as a continuous one."""
         article = "an" if kind.startswith(tuple("aeio")) else "a"
         remedy = "Make it discrete" if "continuous" in kind else "Remove it or make it a chance node"
-        cause = f"{name} is {article} {kind} node, but only discrete chance nodes are supported"
+        cause = f"{name} is {article} {kind} node, but only discrete chance, decision and utility nodes are supported"
         return self.source.error(f"{cause}. {remedy} in the tool that made the file", location)
 
     def assume_agrum_order(self) -> None:
@@ -315,29 +346,41 @@ class Declarations:
         variables = []
         for name, states in self.states.items():
             family = self.families.get(name)
-            if family is None or family.table is None:
+            details = self.details.get(name, {})
+            kind = self.kinds.get(name)
+            if kind == DECISION:
+                parents = family.parents if family else ()
+                variables.append(Variable(name, states, parents, np.empty(0), **details))
+            elif family is None or family.table is None:
                 location = family.location if family else self._locations[name]
                 raise self.source.error(f"{name} has no table", location)
-            details = self.details.get(name, {})
-            variables.append(Variable(name, states, family.parents, family.table, **details))
+            elif kind == UTILITY:
+                variables.append(Variable(name, (), family.parents, family.table.reshape(-1)))
+            else:
+                variables.append(Variable(name, states, family.parents, family.table, **details))
         return variables
 
     def build(self, *, normalize: bool = False) -> Model:
         """Build and validate the model. With `normalize`, every row is first divided by its sum."""
         variables = self.variables()
-        if normalize:
-            variables = list(map(_normalize_rows, variables))
-        elif self.allows_weights:
-            weighted = [variable.name for variable in variables if _has_weights(variable.table)]
+        if self.allows_weights and not normalize:
+            chance_variables = (variable for variable in variables if variable.name not in self.kinds)
+            weighted = [variable.name for variable in chance_variables if _has_weights(variable.table)]
             if weighted:
-                variables = list(map(_normalize_rows, variables))
+                normalize = True
                 self.source.warn(
                     "rows that do not sum to 1 were read as weights, and divided by their sums, "
                     f"in: {listing(weighted)}"
                 )
+        if normalize:
+            variables = [
+                variable if variable.name in self.kinds else _normalize_rows(variable)
+                for variable in variables
+            ]
         try:
-            return Model(
+            return make_model(
                 variables,
+                self.kinds,
                 name=self.name,
                 coupling=self.coupling,
                 assumptions=dict.fromkeys(self.assumptions),

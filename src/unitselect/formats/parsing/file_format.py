@@ -26,6 +26,8 @@ class FileFormat(NamedTuple):
         Whether the tools that write it disagree on the order of a table's rows, so that the user may state it.
     holds_everything
         Whether it has a place for all that a model holds. Other formats keep the rest in notes.
+    holds_diagrams
+        Whether it has decisions and utilities.
     """
 
     name: str
@@ -35,3 +37,4 @@ class FileFormat(NamedTuple):
     write: Callable[[Model], Iterator[str]] | None = None
     has_row_order: bool = False
     holds_everything: bool = False
+    holds_diagrams: bool = False

@@ -110,8 +110,9 @@ def format_rows(table: Tensor, separator: str) -> Iterator[str]:
 
 def iterate_rows(table: Tensor) -> Iterator[list[float]]:
     """Yield each row of a table as a list of Python floats."""
-    rows = table.reshape(-1, table.shape[-1])
-    batch_rows = 1 + tuning.ENTRIES_PER_BATCH // table.shape[-1]
+    row_length = table.shape[-1] if table.ndim else 1
+    rows = table.reshape(-1, row_length)
+    batch_rows = 1 + tuning.ENTRIES_PER_BATCH // row_length
     for start in range(0, len(rows), batch_rows):
         # Adding zero turns -0.0 into 0.0.
         yield from (rows[start : start + batch_rows] + 0.0).tolist()

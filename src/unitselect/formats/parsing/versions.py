@@ -1,4 +1,4 @@
-"""The versions of the TOML model, which are also those of our notes in other formats.
+"""The versions of the TOML model, and of our notes in other formats.
 
 A file is written with the lowest version that can hold its model, so that older releases can read it if possible.
 """
@@ -8,7 +8,12 @@ from typing import Any
 from unitselect.model import Model, Variable
 
 VERSIONS = (1, 2)
-"""The versions that can be read. Version 2 adds the key ``ordered``."""
+"""The versions of notes that can be read. Version 2 adds the key ``ordered``."""
+
+DIAGRAM_VERSION = 3
+"""The version of the TOML model that adds decisions and utilities. Other formats have those of their own."""
+
+TOML_VERSIONS = (*VERSIONS, DIAGRAM_VERSION)
 
 
 def stored_details(variable: Variable) -> dict[str, Any]:
@@ -24,7 +29,7 @@ def stored_details(variable: Variable) -> dict[str, Any]:
 
 
 def lowest_version(model: Model) -> int:
-    """Return the lowest version that can hold a model."""
+    """Return the lowest version that can hold a model's chance variables and the states of its decisions."""
     if any("ordered" in formula.fields for formula in model.formulas.values()):
         return 2
     if any(stored_details(variable)["ordered"] for variable in model.variables):

@@ -83,6 +83,10 @@ class XmlElement:
         """List the stripped texts of the children that have one of `tags`."""
         return [child.text.strip() for child in self.find_all(*tags)]
 
+    def child_words(self, tag: str) -> list[str]:
+        """List the words in the children that have `tag`."""
+        return self.source.check_name_length(" ".join(self.child_texts(tag)), self.offset).split()
+
 
 def parse_xml(source: ModelText) -> XmlElement:
     """Parse a file as XML, and return its root element."""

@@ -28,4 +28,5 @@ TOML = FileFormat(
     read=read_toml,
     write=write_toml,
     holds_everything=True,
+    holds_diagrams=True,
 )

@@ -67,7 +67,7 @@ class TomlValue:
 
     @property
     def label(self) -> str:
-        """The value's name in messages: its dotted path, less the leading ``variables``."""
+        """The value's name in messages: its dotted path, less the leading section, such as ``variables``."""
         return ".".join(self.path[1:] if len(self.path) > 1 else self.path)
 
     def expect(self, expected_type: type) -> Any:
@@ -79,6 +79,26 @@ class TomlValue:
     def get(self, key: str, expected_type: type, default: Any = None) -> Any:
         """Return the plain value of a key in this table, which must have the expected type, or else `default`."""
         return self[key].expect(expected_type) if key in self else default
+
+    def texts(self, key: str) -> list[str]:
+        """Return the list of texts under a key of this table, which is empty if the key is absent."""
+        texts: list[str] = self.get(key, list, [])
+        if not all(isinstance(text, str) for text in texts):
+            raise self[key].error(f"{self[key].label} must be a list of texts in quotes")
+        return texts
+
+    def listed_states(self) -> list[str]:
+        """Return the names of the ``states`` that this table lists."""
+        states = self.get("states", list)
+        if not all(isinstance(state, str | int | float) for state in states):
+            raise self["states"].error(f"each state of {self.label} must be text, a number, true or false")
+        return [str(state).lower() if isinstance(state, bool) else str(state) for state in states]
+
+    def number(self, entry: object) -> float:
+        """Return this value, or an `entry` of it, which must be a number."""
+        if isinstance(entry, float) or (type(entry) is int and abs(entry) < 2**63):
+            return float(entry)
+        raise self.error(f"{self.label} must hold numbers, but has {str(entry)[:40]!r}")
 
     def items(self) -> Iterator[tuple[str, "TomlValue"]]:
         """Iterate over the keys and values of this table."""

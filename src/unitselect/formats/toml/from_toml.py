@@ -2,7 +2,8 @@
 
 Each variable has a definition, which is a TOML table with exactly one key that gives its kind of mechanism. All
 variables are declared first, since they may come in any order. The equations are added next, because an equation may
-decide its own variable's states. Priors, tables and gates come last.
+decide its own variable's states. Priors, tables and gates come last, and so do the parents of decisions and the
+tables of utilities.
 
 The modules for equations are imported only for a file that has one, since they load Lark.
 """
@@ -18,7 +19,8 @@ from unitselect._utils.names import cycle_message, listing
 from unitselect.formats.formulas.gates import add_gate, gate_assumptions
 from unitselect.formats.formulas.variable_order import Ranks, depth_first_ranks
 from unitselect.formats.parsing.declarations import Declarations
-from unitselect.formats.parsing.versions import VERSIONS
+from unitselect.formats.parsing.versions import TOML_VERSIONS
+from unitselect.formats.toml import diagram_nodes
 from unitselect.formats.toml.document import TomlValue, parse_toml
 from unitselect.formats.toml.probability_tables import read_gate, read_row, read_table_rows
 from unitselect.model import check_coupling
@@ -27,7 +29,8 @@ from unitselect.model.variable import Formula
 if TYPE_CHECKING:
     from unitselect.formats.formulas.language import Equation
 
-_MODEL_KEYS = ("version", "name", "coupling", "assumptions", "variables")
+_SECTIONS = ("variables", "decisions", "utilities")
+_MODEL_KEYS = ("version", "name", "coupling", "assumptions", *_SECTIONS)
 _COMMON_KEYS = ("states", "coupling", "bins", "auxiliary", "ordered")
 # The key of each kind of mechanism, with the further keys that may go with it.
 _KEYS_OF_KIND = {
@@ -45,17 +48,29 @@ def read_toml(declared: Declarations) -> None:
     """Read a TOML model."""
     document = parse_toml(declared.source)
     _read_header(declared, document)
-    definitions = dict(document["variables"].items())
+    definitions, decisions, utilities = (
+        dict(document[section].items()) if section in document else {} for section in _SECTIONS
+    )
     kinds = {name: _read_kind(definition) for name, definition in definitions.items()}
     for name, definition in definitions.items():
         _declare_variable(declared, name, definition, kinds[name])
+    for name, definition in decisions.items():
+        diagram_nodes.declare_decision(declared, name, definition)
+    for name, definition in utilities.items():
+        diagram_nodes.declare_utility(declared, name, definition)
 
     equation_definitions = {name: definitions[name] for name, kind in kinds.items() if kind == "equation"}
+    amount_of = {}
+    for name, definition in utilities.items():
+        if "equation" in definition:
+            amount_of[name] = declared.declare_auxiliary(name, "amount", ("0", "1"), definition.locate)
+            equation_definitions[amount_of[name]] = definition
     equations = _parse_equations(declared, equation_definitions)
     causes = {name: _read_causes(definition, kinds[name]) for name, definition in definitions.items()}
+    causes |= {name: tuple(definition.texts("parents")) for name, definition in decisions.items()}
     causes |= {name: equation.inputs for name, equation in equations.items()}
     ranks = depth_first_ranks(causes)
-    equation_auxiliaries = _add_equations(declared, equations, definitions, ranks)
+    equation_auxiliaries = _add_equations(declared, equations, equation_definitions, ranks)
 
     for name, definition in definitions.items():
         kind = kinds[name]
@@ -76,6 +91,15 @@ def read_toml(declared: Declarations) -> None:
             gate = read_gate(declared, name, definition, kind, coupling)
             auxiliaries = add_gate(declared, name, gate, ranks, definition[kind].locate)
             declared.formulas[name] = Formula(kind, definition.value, auxiliaries, tuple(gate.links))
+    for name, definition in decisions.items():
+        declared.add_family(name, causes[name], definition.locate)
+    for name, definition in utilities.items():
+        if amount := amount_of.get(name):
+            diagram_nodes.add_utility_of_amount(declared, name, amount, definition)
+            steps = (*equation_auxiliaries[amount], amount)
+            declared.formulas[name] = Formula("equation", definition.value, steps, causes[amount])
+        else:
+            diagram_nodes.add_utility_table(declared, name, definition)
     declared.assumptions += gate_assumptions(declared.formulas)
 
 
@@ -84,15 +108,17 @@ def _read_header(declared: Declarations, document: TomlValue) -> None:
     if "version" not in document:
         raise declared.source.error("a TOML model must begin with the line: version = 1", 0)
     version = document["version"].value
-    if str(version) not in map(str, VERSIONS):
-        cause = f"the file has version {version!r}, but this unitselect reads versions {listing(VERSIONS)}"
+    if str(version) not in map(str, TOML_VERSIONS):
+        cause = (
+            f"the file has version {version!r}, but this unitselect reads versions {listing(TOML_VERSIONS)}"
+        )
         raise document["version"].error(cause)
     document.check_keys(_MODEL_KEYS)
-    if "variables" not in document:
+    if not any(section in document for section in _SECTIONS):
         raise document.error("the model has no variables: give each a section such as [variables.Age]")
     declared.name = document.get("name", str, "")
     declared.coupling = _read_coupling(document)
-    declared.assumptions += _read_texts(document, "assumptions")
+    declared.assumptions += document.texts("assumptions")
 
 
 def _read_kind(definition: TomlValue) -> str:
@@ -120,11 +146,7 @@ def _declare_variable(declared: Declarations, name: str, definition: TomlValue, 
 def _read_states(definition: TomlValue, kind: str) -> list[str]:
     """Return a variable's states: as they are listed, as its prior names them, or else numbered from 0."""
     if "states" in definition:
-        states = definition.get("states", list)
-        if not all(isinstance(state, str | int | float) for state in states):
-            cause = f"each state of {definition.label} must be text, a number, true or false"
-            raise definition["states"].error(cause)
-        return [str(state).lower() if isinstance(state, bool) else str(state) for state in states]
+        return definition.listed_states()
     if kind == "noisy_max":
         raise definition.error(f"{definition.label} must list its states, lowest first")
     first_row = definition[kind].value
@@ -134,13 +156,6 @@ def _read_states(definition: TomlValue, kind: str) -> list[str]:
         first_row = first_row[0]
     cardinality = len(first_row) if isinstance(first_row, list) else 2
     return [str(index) for index in range(cardinality)]
-
-
-def _read_texts(table: TomlValue, key: str) -> list[str]:
-    texts: list[str] = table.get(key, list, [])
-    if not all(isinstance(text, str) for text in texts):
-        raise table[key].error(f"{table[key].label} must be a list of texts in quotes")
-    return texts
 
 
 def _read_coupling(table: TomlValue) -> str | None:
@@ -156,7 +171,7 @@ def _read_causes(definition: TomlValue, kind: str) -> tuple[str, ...]:
     """Return the causes that a gate or a table lists. A prior and an equation list none."""
     if kind in _GATE_KINDS:
         return tuple(definition[kind].expect(dict))
-    return tuple(_read_texts(definition, "parents"))
+    return tuple(definition.texts("parents"))
 
 
 def _parse_equations(declared: Declarations, definitions: Mapping[str, TomlValue]) -> dict[str, "Equation"]:
@@ -189,8 +204,10 @@ def _add_equations(
     tabulator = EquationTabulator(declared, without_listed_states, ranks)
     auxiliaries = {}
     for name in _topological_order(equations, definitions):
+        location = definitions[name]["equation"].locate
+        declared.check_parents(definitions[name].label, equations[name].inputs, declared.kinds, location)
         with _locating_equation_errors(definitions[name]):
-            auxiliaries[name] = tabulator.add(name, equations[name], definitions[name]["equation"].locate)
+            auxiliaries[name] = tabulator.add(name, equations[name], location)
     return auxiliaries
 
 

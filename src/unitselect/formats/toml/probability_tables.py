@@ -26,7 +26,9 @@ _EXACT_DIGITS = 400
 
 
 def read_row(declared: Declarations, name: str, item: TomlValue) -> Tensor:
-    """Read a distribution over the states of the variable `name`, in any of the four forms."""
+    """Read a distribution over the states of the variable `name`, in any of the four forms, or a utility."""
+    if name in declared.kinds:
+        return np.array([item.number(item.value)])
     states = declared.states[name]
     value = item.value
     if isinstance(value, list):
@@ -34,14 +36,14 @@ def read_row(declared: Declarations, name: str, item: TomlValue) -> Tensor:
             raise item.error(
                 f"{item.label} needs {len(states)} entries, for {listing(states)}, but has {len(value)}"
             )
-        return np.array([_to_float(item, entry) for entry in value])
+        return np.array([item.number(entry) for entry in value])
 
     row = np.zeros(len(states))
     if isinstance(value, dict):
         indices = [declared.state_index(name, state, item.locate) for state in value]
         if len(set(indices)) < len(indices):
             raise item.error(f"{item.label} names a state of {name} twice")
-        row[indices] = [_to_float(item, entry) for entry in value.values()]
+        row[indices] = [item.number(entry) for entry in value.values()]
         return row
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     yes_index = _index_of_yes(states) if is_number else None
@@ -61,7 +63,7 @@ def read_table_rows(declared: Declarations, family: Family, definition: TomlValu
     """Yield the rows of a variable's ``table``, which is either a list of them or keyed by the parents' states."""
     if isinstance(definition["table"].value, list):
         return _read_listed_rows(declared, family, definition)
-    return _read_keyed_rows(declared, family, definition)
+    return read_keyed_rows(declared, family, definition)
 
 
 def _read_listed_rows(declared: Declarations, family: Family, definition: TomlValue) -> Iterator[KeyedRow]:
@@ -80,7 +82,8 @@ def _read_listed_rows(declared: Declarations, family: Family, definition: TomlVa
         )
 
 
-def _read_keyed_rows(declared: Declarations, family: Family, definition: TomlValue) -> Iterator[KeyedRow]:
+def read_keyed_rows(declared: Declarations, family: Family, definition: TomlValue) -> Iterator[KeyedRow]:
+    """Yield the rows of a ``table`` that is keyed by the parents' states, and then any ``default``."""
     table = definition["table"]
     table.expect(dict)
     for item in _walk_keyed_rows(table, family.parents):
@@ -173,14 +176,8 @@ def _index_of_yes(states: tuple[str, ...]) -> int | None:
     return yes_index if len(states) == 2 and no_index != yes_index else None
 
 
-def _to_float(item: TomlValue, value: object) -> float:
-    if isinstance(value, float) or (type(value) is int and abs(value) < 2**63):
-        return float(value)
-    raise item.error(f"{item.label} must hold numbers, but has {str(value)[:40]!r}")
-
-
 def _read_probability(item: TomlValue) -> float:
-    probability = _to_float(item, item.value)
+    probability = item.number(item.value)
     if not 0 <= probability <= 1:
         raise item.error(f"{item.label} must be a probability from 0 to 1, not {probability:g}")
     return probability

@@ -4,6 +4,7 @@ A table gets a line for each row, so that a change to the model shows as a small
 as its formula, and its auxiliary variables are left out, since reading the formula makes them again.
 """
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,9 +14,12 @@ import numpy as np
 from unitselect.formats import tuning
 from unitselect.formats.formulas.gates import gate_assumptions
 from unitselect.formats.parsing.numbers import iterate_rows
-from unitselect.formats.parsing.versions import lowest_version, stored_details
+from unitselect.formats.parsing.versions import DIAGRAM_VERSION, lowest_version, stored_details
 from unitselect.model import Model, Variable
+from unitselect.model.influence_diagram import node_kinds
+from unitselect.model.validation import DECISION, UTILITY
 
+_SECTION_OF_KIND = {None: "variables", DECISION: "decisions", UTILITY: "utilities"}
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _NEEDS_ESCAPE = re.compile(r'["\\\x00-\x1f\x7f]')
 _SHORT_ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\t": "\\t"}
@@ -28,8 +32,9 @@ def write_toml(model: Model) -> Iterator[str]:
     # Reading the gates adds their assumptions again.
     implied = gate_assumptions(model.formulas)
     assumptions = [sentence for sentence in model.assumptions if sentence not in implied]
+    kinds = node_kinds(model)
     header = {
-        "version": lowest_version(model),
+        "version": DIAGRAM_VERSION if kinds else lowest_version(model),
         "name": model.name or None,
         "coupling": model.coupling,
         "assumptions": assumptions or None,
@@ -39,17 +44,32 @@ def write_toml(model: Model) -> Iterator[str]:
     for variable in model.variables:
         if variable.name in auxiliaries:
             continue
-        yield f"\n[variables.{_format_key(variable.name)}]\n"
+        kind = kinds.get(variable.name)
+        yield f"\n[{_SECTION_OF_KIND[kind]}.{_format_key(variable.name)}]\n"
         if variable.name in model.formulas:
             yield from _format_fields(model.formulas[variable.name].fields)
         else:
             fields = {
-                "states": variable.states,
+                "states": variable.states or None,
                 **stored_details(variable),
                 "parents": variable.parents or None,
             }
             yield from _format_fields(fields)
-            yield from _format_table(model, variable)
+            if kind == UTILITY:
+                yield from _format_amounts(model, variable)
+            elif kind is None:
+                yield from _format_table(model, variable)
+
+
+def _format_amounts(model: Model, utility: Variable) -> Iterator[str]:
+    """Yield a utility's table, keyed by its parents' states unless it has no parents or is very long."""
+    amounts = next(iterate_rows(utility.table.reshape(-1)))
+    if not utility.parents or len(amounts) > tuning.MAX_KEYED_AMOUNTS:
+        yield f"table = {amounts!r}\n"
+        return
+    keys = itertools.product(*(map(_format_key, model[parent].states) for parent in utility.parents))
+    for key, amount in zip(keys, amounts, strict=True):
+        yield f"table.{'.'.join(key)} = {amount!r}\n"
 
 
 def _format_table(model: Model, variable: Variable) -> Iterator[str]:
