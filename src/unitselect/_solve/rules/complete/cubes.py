@@ -19,14 +19,14 @@ from numpy.typing import NDArray
 from unitselect._utils.limits import Limits
 from unitselect.model.grids import ANY, row_keys
 
-# The marks of cells are bits, so that the OR of some marks says which kinds are among them.
+# A cell's mark has a bit for each action that will not do for it. One rule can cover some cells unless the OR of
+# their marks has every bit. These are the marks for two actions, which are to leave alone and to treat.
 EMPTY = 0
 """A cell with nobody in it, which rules may cover or not."""
 CHOSEN = 1
 """A cell that the rules must cover."""
 EXCLUDED = 2
 """A cell that the rules must not cover."""
-_MIXED = CHOSEN | EXCLUDED
 
 
 class Cubes(NamedTuple):
@@ -37,7 +37,7 @@ class Cubes(NamedTuple):
     rows : ndarray of int
         A row of states for each cube, with `ANY` for a free variable.
     totals : ndarray
-        A row for each cube, with its share and its gain.
+        A row for each cube, with two sums over its cells, such as its share and its gain.
     """
 
     rows: NDArray[np.int32]
@@ -52,14 +52,14 @@ class _Branches(NamedTuple):
     marks : ndarray
         The mark of each cell of the grid, flattened.
     totals : ndarray
-        The share and gain of each of those cells.
+        The two figures of each of those cells.
     variables : ndarray
         The variable of each axis of the grid.
     rows : ndarray
         The states that have been fixed on the way to the branch.
     """
 
-    marks: NDArray[np.uint8]
+    marks: NDArray[Any]
     totals: NDArray[np.float64]
     variables: NDArray[np.intp]
     rows: NDArray[np.int32]
@@ -82,33 +82,49 @@ def cover(
     The grid runs over the `variables`, with all others as in `row`. `cards` has the cardinality of every unit variable,
     and `marks` and `totals` have an entry for each cell of the grid.
     """
+    leaves = divide_grid(row, variables, cards, marks, CHOSEN | EXCLUDED, totals, limits)
+    return [Cubes(cubes.rows[kinds == CHOSEN], cubes.totals[kinds == CHOSEN]) for cubes, kinds in leaves]
+
+
+def divide_grid(
+    row: NDArray[np.int32],
+    variables: Sequence[int],
+    cards: Sequence[int],
+    marks: NDArray[Any],
+    mixed: int,
+    totals: NDArray[np.float64],
+    limits: Limits,
+) -> Iterator[tuple[Cubes, NDArray[Any]]]:
+    """Divide a grid into cubes in each of which some action will do, and yield batches of them with their marks.
+
+    `mixed` is the mark that has the bit of every action. The other arguments are those of `cover`.
+    """
     root = _Branches(marks[None], totals[None], np.array([variables], dtype=np.intp), row[None])
     branches_by_shape = {tuple(cards[variable] for variable in variables): [root]}
-    cubes = []
     while branches_by_shape:
         next_level = defaultdict(list)
         for shape, batches in branches_by_shape.items():
             limits.check_time()
             branches = _Branches(*map(np.concatenate, zip(*batches, strict=True)))
             kinds = np.bitwise_or.reduce(branches.marks, axis=1)
-            is_chosen = kinds == CHOSEN
-            cubes.append(Cubes(branches.rows[is_chosen], branches.totals[is_chosen].sum(axis=1)))
-            is_mixed = kinds == _MIXED
+            is_mixed = kinds == mixed
+            yield Cubes(branches.rows[~is_mixed], branches.totals[~is_mixed].sum(axis=1)), kinds[~is_mixed]
             if is_mixed.any():
-                for axis, children in _remove_one_axis(branches.where(is_mixed), shape):
+                for axis, children in _remove_one_axis(branches.where(is_mixed), shape, mixed):
                     next_level[shape[:axis] + shape[axis + 1 :]].append(children)
         branches_by_shape = next_level
-    return cubes
 
 
-def _remove_one_axis(branches: _Branches, shape: tuple[int, ...]) -> Iterator[tuple[int, _Branches]]:
+def _remove_one_axis(
+    branches: _Branches, shape: tuple[int, ...], mixed: int
+) -> Iterator[tuple[int, _Branches]]:
     """Yield the children of mixed branches, each batch with the axis that it has lost.
 
     An axis's influence is the part of the lines of cells along it that are mixed. An axis with no influence is summed
     out, and its variable stays free. If there is none, the branch is split on the axis with the most.
     """
     influence = np.array(
-        [np.mean(_merge_marks(branches.marks, shape, axis) == _MIXED, axis=1) for axis in range(len(shape))]
+        [np.mean(_merge_marks(branches.marks, shape, axis) == mixed, axis=1) for axis in range(len(shape))]
     )
     has_idle_axis = influence.min(axis=0) == 0
     # A split makes a branch for each state, so a variable with many must matter more to be worth it.
@@ -138,10 +154,10 @@ def _by_state(cells: NDArray[np.generic], shape: tuple[int, ...], axis: int) -> 
     return cells.reshape(len(cells), math.prod(shape[:axis]), shape[axis], -1)
 
 
-def _merge_marks(marks: NDArray[np.uint8], shape: tuple[int, ...], axis: int) -> NDArray[np.uint8]:
+def _merge_marks(marks: NDArray[Any], shape: tuple[int, ...], axis: int) -> NDArray[Any]:
     """Combine the marks of each line of cells along an axis."""
     by_state = _by_state(marks, shape, axis)
-    merged: NDArray[np.uint8] = by_state[:, :, 0].copy()
+    merged: NDArray[Any] = by_state[:, :, 0].copy()
     for state in range(1, shape[axis]):
         merged |= by_state[:, :, state]
     return merged.reshape(len(marks), -1)
