@@ -14,6 +14,13 @@ _AMOUNT = r"-?[0-9](?:[-+:%0-9e]|\.(?!\.)| [0-9a-z]+)*"
 # The label of the first bin (<=10), of a middle one (10..20), or of the last (>20).
 _BIN = re.compile(rf"<=(?P<first>{_AMOUNT})|(?P<low>{_AMOUNT})\.\.(?P<high>{_AMOUNT})|>(?P<last>{_AMOUNT})")
 _COMPARISON = re.compile(r"[<>]=? ?[-$€£]?[0-9]")
+_STOP_REASONS = {
+    "time": "at the time limit",
+    "memory": "at the memory limit",
+    "size": "at a limit on size",
+    "interrupt": "by an interrupt",
+    "worker": "by a failure in the cluster",
+}
 
 
 class _BinEnds(NamedTuple):
@@ -128,6 +135,11 @@ def percent(share: float) -> str:
 def confidence_level(confidence: float) -> str:
     """Format a confidence level, such as 95%."""
     return f"{100 * confidence:g}%"
+
+
+def stop_reason(stats: Mapping[str, object]) -> str:
+    """Say what stopped a solver, in words that follow "Stopped"."""
+    return _STOP_REASONS.get(str(stats.get("stopped_by")), "early")
 
 
 def count_of(count: int, noun: str, plural: str = "") -> str:

@@ -11,7 +11,7 @@ from unitselect._solve import tuning
 from unitselect._solve.time_limits import with_time_limit
 from unitselect._solve.units.fallbacks import commonest_unit
 from unitselect._solve.units.problems import UnitProblem
-from unitselect._utils.errors import LimitError
+from unitselect._utils.errors import LimitError, limit_of
 from unitselect._utils.limits import Limits
 from unitselect._utils.notices import warn
 from unitselect._worlds.merge import describe_assumptions, merge_for_sampling, share_network
@@ -19,7 +19,7 @@ from unitselect._worlds.merge import describe_assumptions, merge_for_sampling, s
 
 def stats_of_failure(engine: str, error: LimitError | KeyboardInterrupt) -> dict[str, object]:
     """Name the limit that stopped a run before its search. A limit on size is explained in a warning."""
-    stopped_by = error.limit if isinstance(error, LimitError) else "interrupt"
+    stopped_by = limit_of(error)
     if stopped_by == "size":
         warn(f"No exact value is in reach: {error}.")
     return {"engine": engine, "stopped_by": stopped_by}

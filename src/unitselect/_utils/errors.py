@@ -100,6 +100,11 @@ class LimitError(UnitSelectError):
         self.limit = limit
 
 
+def limit_of(error: LimitError | KeyboardInterrupt) -> str:
+    """Name what stopped some work, as the ``stopped_by`` of a result does."""
+    return error.limit if isinstance(error, LimitError) else "interrupt"
+
+
 class UnitSelectWarning(UserWarning):
     """Something was repaired, dropped or assumed."""
 

@@ -1,5 +1,6 @@
 """Every numeric tolerance of the Python code, with its reason, and the one definition of zero."""
 
+from collections.abc import Collection
 from typing import TypeVar
 
 import numpy as np
@@ -57,6 +58,11 @@ SAME_CUT_BITS = 47
 
 REMAINDER_BITS = 52
 """An entry that was worked out as 1 - 0.9999 is only known to this many binary places, however small it is."""
+
+
+def cancellation_error(weights: Collection[float]) -> float:
+    """Bound the rounding error that is left in a mean of these weights, where those of opposite signs cancel."""
+    return CANCELLATION * min(max([0.0, *weights]), -min([0.0, *weights]))
 
 
 def snap_to_zero(value: _Numbers, size: float | NDArray[np.float64]) -> _Numbers:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from unitselect._results import tuning
 from unitselect._results.display.view import TextTable, View, cautions_on_figures, not_shown
-from unitselect._results.phrases import count_of, describe, figure
+from unitselect._results.phrases import count_of, describe, figure, stop_reason
 from unitselect._results.selection import (
     EstimatedUnit,
     RankedUnit,
@@ -24,13 +24,6 @@ if TYPE_CHECKING:
     from unitselect._results.display.page import Page
 
 _FOOTNOTE = "* Changing this variable alone makes no difference to the unit's value."
-_STOP_REASONS = {
-    "time": "at the time limit",
-    "memory": "at the memory limit",
-    "size": "at a limit on size",
-    "interrupt": "by an interrupt",
-    "worker": "by a failure in the cluster",
-}
 
 
 def selection_view(selection: Selection, *, in_full: bool = False) -> View:
@@ -109,11 +102,10 @@ def _status_sentence(selection: Selection) -> str:
     noun = "unit" if selection.max_conditions is None else "segment"
     is_beyond = f"{noun}'s value is {'below' if selection.minimize else 'above'}"
     if selection.status != "optimal":
-        reason = _STOP_REASONS.get(str(selection.stats.get("stopped_by")), "early")
         progress = (
             "These values are exact, but not proven the best" if best else f"No {noun} has an exact value yet"
         )
-        return f"Stopped {reason}. {progress}. No {is_beyond} {selection.bound:.6g}."
+        return f"Stopped {stop_reason(selection.stats)}. {progress}. No {is_beyond} {selection.bound:.6g}."
     if best and selection.bound != best.value:
         return f"Optimal up to rounding: no {is_beyond} {selection.bound:.17g}."
     sentence = "Proven optimal"

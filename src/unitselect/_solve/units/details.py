@@ -87,9 +87,7 @@ class UnitDetails:
         except LimitError:
             return unknown
 
-        # Weights of both signs can cancel, which leaves a rounding error on the scale of the weights.
-        weights = [0.0, *self.objective.weights]
-        noise = tolerances.CANCELLATION * min(max(weights), -min(weights))
+        noise = tolerances.cancellation_error(self.objective.weights)
         keeps_value: list[dict[str, bool]] = [{} for _ in self.units]
         for (rank, name, _), value in zip(changes, values, strict=True):
             if not math.isnan(value):

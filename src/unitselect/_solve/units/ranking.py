@@ -23,6 +23,9 @@ from unitselect._worlds.network import FactorNetwork, observation
 from unitselect.circuit.native import raise_if_stopped
 from unitselect.circuit.unit_circuit import UnitCircuit
 
+NETWORK_ENGINES = ("auto", "circuit", "search")
+"""The engines that need only a network, and not the model and the objective that it was made from."""
+
 
 def ranking_function(engine: str) -> Callable[[UnitProblem, Limits, object], Ranking]:
     """Return the function by which one of these engines ranks a problem, in the form that the registry holds."""
@@ -48,7 +51,7 @@ def rank_network(
     if request.minimize:
         maximizing = replace(request, minimize=False)
         ranking = rank_network(
-            network.negated(), maximizing, engine, _with_negated_progress(limits), scheduler, techniques
+            network.negated(), maximizing, engine, with_negated_progress(limits), scheduler, techniques
         )
         return ranking.negated()
 
@@ -154,7 +157,7 @@ def _without_rare_states(job: SearchJob, limits: Limits) -> FactorNetwork:
     return replace(network, factors=(*network.factors, *restrictions))
 
 
-def _with_negated_progress(limits: Limits) -> Limits:
+def with_negated_progress(limits: Limits) -> Limits:
     """Wrap the progress function, so that the caller sees the signs of the objective that it asked about."""
     report = limits.progress
     if report is None:
