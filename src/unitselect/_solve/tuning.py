@@ -353,3 +353,76 @@ MAX_JUDGED_UNITS = 1 << 18
 
 MAX_STRATA = 1 << 16
 """The most strata, over all treated segments, within which a benefit is bounded when no coupling is stated."""
+
+# Influence diagrams
+
+CIRCUIT_CELLS_PER_NODE = 128
+"""A circuit fills this many cells of a table in the time that arrays spend on each node of the network."""
+
+MAX_ENTRIES_PER_CELL = 256
+"""Arrays are quicker than a circuit while none has more than this many entries for each cell of the table."""
+
+BYTES_PER_ENTRY = 40
+"""The memory that is reckoned for each entry of the largest array, of which a few are held at once."""
+
+SMALL_UTILITY_TABLE = 1 << 14
+"""A table of this many cases and actions takes about as long as a short search."""
+
+LARGE_UTILITY_TABLE = 1 << 20
+"""A table of this many takes about a second with its rules, so a proof by bounds is tried first."""
+
+MAX_TABLE_GROWTH = 16
+"""Larger tables may grow by this factor, where seeing inferable actions saves a search."""
+
+FEW_CASES = 8
+"""The rules of a decision with at most this many cases are searched quickly."""
+
+MAX_SEARCHED_CASES = 1 << 12
+"""The most cases that the decisions of one search may have between them. Each is a unit variable."""
+
+MAX_ENUMERATION_WORK = 2e9
+"""The most strategies times table entries that an enumeration may take, a few seconds. It is below 2³¹."""
+
+ENUMERATED_ENTRIES_PER_BATCH = 1 << 20
+"""The entries of the arrays in which a batch of strategies is valued."""
+
+MIN_WORK_BEFORE_PROBING = 1e8
+"""The table entries of a trial search, some 40 ms. Actions are probed only if it ends with no proof."""
+
+WORK_PER_PROBED_NODE = 2e3
+"""The trial gets this much more for each case times each decision times each node, a part of probing's cost."""
+
+MAX_CELLS_BY_DELAY = (1 << 14, 1 << 10)
+"""The largest table of a relaxation for probing, with no delay and with one. Longer delays do not repay their time."""
+
+MAX_UPDATED_CELLS = 1 << 12
+"""In single policy updating, a decision sees as much as fits in this many cases and actions."""
+
+STRATEGY_FALLBACK_SECONDS = 0.5
+"""The time that a stopped attempt may take past its limit for a strategy, and again for a bound."""
+
+MAX_STRATEGY_FALLBACK_SECONDS = 3.0
+"""The time for each of those if the attempt was stopped by size, and so has time left."""
+
+DESCRIBED_CELLS_PER_SECOND = 2e6
+"""The cases and actions that can be tabulated and put as rules in a second."""
+
+DECISIONS_BETWEEN_CHECKPOINTS = 8
+"""While a strategy is described, the past is summed out after this many decisions."""
+
+MAX_CHECKPOINT_STATES = 256
+"""That is done only if what the future reads of it has at most this many joint states."""
+
+SHORT_STRATEGY_DEPTH = 3
+"""A decision with too many rules to show is summarised by the best tree of this depth."""
+
+# Levers
+
+MAX_COST_LEVELS = 256
+"""The most amounts left of a budget that its chain tells apart after any lever. Others are rounded up."""
+
+MAX_SUMS_OF_COSTS = 1 << 14
+"""The most sums of later levers' costs that are listed, to find which amounts afford the same choices."""
+
+RANKING_GROWTH = 4
+"""If rounding let in choices that cost too much, the ranking is made this many times as long."""
