@@ -5,3 +5,6 @@ MAX_NESTING = 100
 
 ERROR_CONTEXT = 60
 """The characters on each side of a syntax error that its message shows."""
+
+MAX_LEVER_COST = 1e150
+"""The largest cost of a lever, so that no sum of them overflows."""
