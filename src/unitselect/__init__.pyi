@@ -15,13 +15,18 @@ from ._utils.errors import UnitSelectError as UnitSelectError
 from ._utils.errors import UnitSelectWarning as UnitSelectWarning
 from ._utils.limits import Progress as Progress
 from .api import Assignment as Assignment
+from .api import Choice as Choice
 from .api import EstimatedUnit as EstimatedUnit
 from .api import Plan as Plan
 from .api import PolicyLearner as PolicyLearner
 from .api import RankedUnit as RankedUnit
+from .api import Recommendation as Recommendation
 from .api import Selection as Selection
+from .api import Solution as Solution
+from .api import StrategyRule as StrategyRule
 from .api import apply as apply
 from .api import bounds as bounds
+from .api import decide as decide
 from .api import fit as fit
 from .api import judge as judge
 from .api import map as map
@@ -45,6 +50,7 @@ from .formats import read_network as read_network
 from .formats import to_pgmpy as to_pgmpy
 from .formats import to_pyagrum as to_pyagrum
 from .formats import write as write
+from .model import InfluenceDiagram as InfluenceDiagram
 from .model import MarkovNetwork as MarkovNetwork
 from .model import Model as Model
 from .model import ModelBuilder as ModelBuilder

@@ -22,6 +22,7 @@ HERE = Path(__file__).parent
 MODULES = ["", ".api", ".circuit.toolkit", ".data", ".data.tables", ".formats", ".model", ".objective"]
 MODULES += [".paper", ".report"]
 MODEL = str(HERE.parents[1] / "examples" / "advertising.toml")
+PATHS = {"MODEL": MODEL, "DIAGRAM": str(HERE.parents[1] / "examples" / "renewal.toml")}
 GOAL = "--treatment Ad=yes --outcome Buy=yes --benefit 45,-15,-10,-60"
 TRIAL = "Age,Ad,Buy\n" + "young,yes,yes\nyoung,no,no\nolder,yes,no\nolder,no,yes\n" * 30
 SCORES = "Age,Ad,Buy,Today,First,Second\n" + "".join(
@@ -53,6 +54,8 @@ COMMANDS = [
     f"judge MODEL {GOAL} --policy policy.json",
     f"judge scores.csv {GOAL} --policy policy.json --against Today",
     f"judge scores.csv {GOAL} --score First,Second",
+    "decide DIAGRAM",
+    "decide MODEL --levers Ad --objective P(Buy=yes)",
 ]
 
 
@@ -124,7 +127,7 @@ def json_surface():
         Path("scores.csv").write_text(SCORES)
         for line in COMMANDS:
             with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "utf-8")) as out, suppress(SystemExit):
-                main([MODEL if word == "MODEL" else word for word in line.split()] + ["--json"])
+                main([PATHS.get(word, word) for word in line.split()] + ["--json"])
             out.seek(0)
             has[f"json {line}"] = sorted(set(fields(json.load(out))))
     return has, {}

@@ -31,10 +31,14 @@ def results():
         "bounds": us.bounds(model, BENEFIT, UNITS),
         "judgement": us.judge(trial, profit, actions="offer", baseline=[]),
         "model judgement": us.judge(model, BENEFIT, policy=policy),
+        "solution": us.decide(EXAMPLES / "renewal.toml", recall=True),
+        "recommendation": us.decide(model, "P(Buy=yes)", ["Ad"]),
     }
 
 
-@pytest.mark.parametrize("kind", ["policy", "selection", "bounds", "judgement", "model judgement"])
+@pytest.mark.parametrize(
+    "kind", ["policy", "selection", "bounds", "judgement", "model judgement", "solution", "recommendation"]
+)
 def test_every_medium_has_each_remark_caution_and_assumption_once(results, kind, capsys):
     result = replace(results[kind], assumptions=("The sky is blue.", CAUTION))
     view = view_of(result)

@@ -30,6 +30,7 @@ CALLS = {
     "policy_tree": (TRIAL[["Age"]], np.arange(80) % 2 - 0.5),
     "apply": (us.policy(MODEL, BENEFIT, ["Age"], depth=1), TRIAL),
     "judge": (MODEL, BENEFIT),
+    "decide": (MODEL, "P(Buy=yes)", ["Age"]),
     "compile": (MODEL,),
     "objective_model": (MODEL, BENEFIT, ["Age"]),
     "inspect": (MODEL,),

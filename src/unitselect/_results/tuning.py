@@ -46,6 +46,9 @@ MAX_TABLE_ROWS = 40
 OTHER_SEGMENTS_SHOWN = 5
 """How many undecided segments, and how many skipped ones, a table shows if it cannot hold them all."""
 
+MAX_CONDITIONS_OF_DECISION = 120
+"""A decision whose rules have more conditions between them is shown by a shallow tree."""
+
 MAX_UNITS_IN_CARD = 50
 """The most units of a selection that a notebook shows. The terminal shows them all."""
 
@@ -103,6 +106,9 @@ TREE_BOX_MARGINS = 4
 
 MAX_GRAPH_VARIABLES = 40
 """The most variables in the causal graph of a page."""
+
+MAX_DIAGRAM_NODES = 250
+"""The most nodes of an influence diagram that its page draws."""
 
 MAX_VARIABLES_DRAWN_IN_NOTEBOOK = 150
 """A notebook does not draw the graph of an inspection that has more variables than this."""

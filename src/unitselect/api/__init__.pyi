@@ -1,5 +1,10 @@
 from ._apply import apply as apply
 from ._bounds import bounds as bounds
+from ._decide import Choice as Choice
+from ._decide import Recommendation as Recommendation
+from ._decide import Solution as Solution
+from ._decide import StrategyRule as StrategyRule
+from ._decide import decide as decide
 from ._fit import fit as fit
 from ._judge import judge as judge
 from ._map import Assignment as Assignment

@@ -17,7 +17,7 @@ from unitselect.cli.options import OUTPUT_PANEL
 # Each is the name of a module in `commands`.
 _COMMANDS_BY_PANEL = {
     "Start from data": ("target", "apply", "judge", "bounds", "fit"),
-    "Ask a model": ("select", "query", "policy", "score", "map", "rmap"),
+    "Ask a model": ("select", "query", "policy", "decide", "score", "map", "rmap"),
     "Work with models": ("inspect", "convert", "plan"),
     "Circuits and the paper": ("compile", "evaluate", "reduce", "generate"),
 }

@@ -9,6 +9,7 @@ from unitselect._utils.errors import OptionError
 
 # The titles of the panels into which the help sorts the options.
 OBJECTIVE_PANEL = "Objective"
+LEVER_PANEL = "Levers"
 POLICY_PANEL = "Policy"
 DESIGN_PANEL = "Design of the study"
 GRAPH_PANEL = "Causal graph"

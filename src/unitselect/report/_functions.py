@@ -9,14 +9,16 @@ from unitselect._results.display.page import Page
 from unitselect._results.drawing.graph_svg import check_svg_suffix
 from unitselect._results.judgement import Judgement
 from unitselect._results.policy import Policy
+from unitselect._results.recommendation import Recommendation
 from unitselect._results.result import Result, view_of
 from unitselect._results.selection import Selection
+from unitselect._results.solution import Solution
 from unitselect._utils.arguments import checked
 from unitselect._utils.errors import OptionError
 from unitselect._utils.files import PathLike, write_text
 from unitselect._utils.notices import warn
 
-ChartedResult: TypeAlias = Selection | Policy | Bounds | Judgement
+ChartedResult: TypeAlias = Selection | Policy | Bounds | Judgement | Solution | Recommendation
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +63,7 @@ def write_report(result: ChartedResult, path: PathLike) -> None:
 
     Parameters
     ----------
-    result : Selection, Policy, Bounds or Judgement
+    result : Selection, Policy, Bounds, Judgement, Solution or Recommendation
         The result to explain. Any other result gets a page with no charts.
     path : path
         Where to write the page.
@@ -82,8 +84,8 @@ def write_report(result: ChartedResult, path: PathLike) -> None:
     >>> goal = us.benefit(("Ad", "yes"), outcome=("Buy", "yes"), payoffs=(45, -15, -10, -60))
     >>> write_report(us.policy("examples/advertising.toml", goal, ["History", "Age"]), "policy.html")
     """
-    has_unit = getattr(result, "units", None) or getattr(result, "estimated", None)
-    if getattr(result, "status", None) == "stopped" and not has_unit:
+    has_answer = any(getattr(result, name, None) for name in ("units", "estimated", "strategy", "choices"))
+    if getattr(result, "status", None) == "stopped" and not has_answer:
         warn("no report was written, since no unit was found")
         return
     if not isinstance(result, Result):
@@ -101,7 +103,7 @@ def plot_segments(result: ChartedResult) -> Plot:
 
     Parameters
     ----------
-    result : Selection, Policy, Bounds or Judgement
+    result : Selection, Policy, Bounds, Judgement, Solution or Recommendation
         The result to plot.
 
     Returns
@@ -169,7 +171,7 @@ def plot_graph(result: ChartedResult) -> Plot:
 
     Parameters
     ----------
-    result : Selection, Policy or Bounds
+    result : Selection, Policy, Bounds, Solution or Recommendation
         The result to plot.
 
     Returns

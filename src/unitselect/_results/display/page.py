@@ -17,10 +17,11 @@ class KeyFigure(NamedTuple):
 
 
 class GraphFigure(NamedTuple):
-    """A causal graph as SVG text, with its caption."""
+    """A causal graph as SVG text, with its caption and its heading."""
 
     svg: str
     caption: str
+    title: str = "The causal graph"
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Page:
         Those remarks of the view that a chart shows, and that the page therefore does not repeat as text.
     further_assumptions
         What the reader of a page must be told because they did not type the command, such as the prices.
+    last_assumption
+        What every answer of its kind rests on, without a full stop.
     """
 
     key_figures: Sequence[KeyFigure]
@@ -81,6 +84,7 @@ class Page:
     causation: Sequence[tuple[str, ...]] = ()
     charted_remarks: Sequence[str] = ()
     further_assumptions: Sequence[str] = ()
+    last_assumption: str = "The people to be treated are like those whom the data or the model describe"
 
 
 def with_rows_not_shown(caption: str, row_count: int, noun: str, plural: str = "") -> str:

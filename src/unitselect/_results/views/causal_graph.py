@@ -1,4 +1,4 @@
-"""The causal graph on a page: that of a model, that of a randomised trial, or one with hidden causes."""
+"""The causal graph on a page: of a model, an influence diagram or a randomised trial, or with hidden causes."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,9 +7,9 @@ import numpy as np
 from unitselect._results import tuning
 from unitselect._results.display.page import GraphFigure
 from unitselect._results.drawing.graph_svg import graph_svg
-from unitselect.model import Model, Variable
+from unitselect.model import InfluenceDiagram, Model, Variable
 from unitselect.model.causal_graph import CausalGraph
-from unitselect.objective import Benefit, Objective
+from unitselect.objective import Benefit, Event, Objective
 
 _ARROWS = "Arrows run from cause to effect."
 
@@ -19,16 +19,40 @@ def model_graph(model: Model, objective: Objective, units: Sequence[str]) -> Gra
     roles = _objective_roles(objective)
     roles |= {name: "unit" for name in units if name not in roles}
     conditions = [event.subject.variable for term in objective.terms for event in term.given]
+    return _nearest_graph(model, roles, conditions, _ARROWS, tuning.MAX_GRAPH_VARIABLES)
 
+
+def lever_graph(
+    model: Model, objective: Objective, levers: Sequence[str], given: Sequence[Event]
+) -> GraphFigure:
+    """Draw the outcomes, the levers and the evidence, and as many of their ancestors as fit."""
+    roles = _objective_roles(objective) | dict.fromkeys(levers, "lever")
+    roles |= {event.subject.variable: "evidence" for event in given if event.subject.variable not in roles}
+    return _nearest_graph(model, roles, (), _ARROWS, tuning.MAX_GRAPH_VARIABLES)
+
+
+def diagram_graph(diagram: InfluenceDiagram) -> GraphFigure:
+    """Draw an influence diagram or, if it is large, its decisions, its utilities and the nodes nearest to them."""
+    caption = "Solid arrows run from cause to effect, and dashed ones show what a decision sees as drawn."
+    limit = tuning.MAX_DIAGRAM_NODES
+    names = [name for name in diagram.order if not diagram[name].auxiliary]
+    if len(names) > limit:
+        names = [*diagram.decisions, *diagram.utilities]
+    return _nearest_graph(diagram, {}, names, caption, limit)._replace(title="The influence diagram")
+
+
+def _nearest_graph(
+    model: Model, roles: Mapping[str, str], others: Sequence[str], caption: str, limit: int
+) -> GraphFigure:
+    """Draw up to `limit` variables: those with roles, some `others`, and then their ancestors, nearest first."""
     # A breadth-first search towards the roots: the list grows while it is read.
-    nearest_first = list(dict.fromkeys([*roles, *conditions]))
+    nearest_first = list(dict.fromkeys([*roles, *others]))
     reached = set(nearest_first)
     for name in nearest_first:
         nearest_first += [parent for parent in model[name].parents if parent not in reached]
         reached.update(model[name].parents)
-    shown = [name for name in nearest_first if not model[name].auxiliary][: tuning.MAX_GRAPH_VARIABLES]
+    shown = [name for name in nearest_first if not model[name].auxiliary][:limit]
 
-    caption = _ARROWS
     total = sum(not variable.auxiliary for variable in model.variables)
     if len(shown) < total:
         caption += f" Shown are the {len(shown)} of the model's {total:,} variables nearest to the question."

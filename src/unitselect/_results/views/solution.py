@@ -1,0 +1,127 @@
+"""The view of a `Solution`."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from unitselect._results import tuning
+from unitselect._results.display.view import TextTable, View, cautions_on_figures
+from unitselect._results.phrases import count_of, describe, figure, percent, stop_reason
+from unitselect._results.solution import ShownRule, Solution
+from unitselect._utils.mentions import option
+from unitselect.model import InfluenceDiagram
+from unitselect.model.assumptions import without_cautions
+
+if TYPE_CHECKING:
+    from unitselect._results.display.page import Page
+
+
+def solution_view(solution: Solution) -> View:
+    """Build the view of a solution. A decision with too many rules to read is shown by a shallow tree."""
+    rules_by_decision = {}
+    notes = []
+    for decision, rules in solution.strategy.items():
+        shown: Sequence[ShownRule] = [
+            ShownRule({name: (state,) for name, state in rule.when.items()}, rule.action, rule.share)
+            for rule in rules
+        ]
+        shown = _merge_rules(shown, solution.model)
+        if sum(len(rule.when) for rule in shown) > tuning.MAX_CONDITIONS_OF_DECISION:
+            shown, loss = solution._summarize(decision)
+            notes.append(
+                f"{decision} has {count_of(len(rules), 'rule')}, which {option('json')} lists. Shown is the best "
+                f"short tree in their place, whose expected utility is worse by {figure(loss)}."
+            )
+        rules_by_decision[decision] = sorted(shown, key=lambda rule: -rule.share)
+
+    rows = [
+        [
+            "" if number else decision,
+            describe(rule.when) if rule.when else "always",
+            rule.action,
+            percent(rule.share),
+        ]
+        for decision, rules in rules_by_decision.items()
+        for number, rule in enumerate(rules)
+    ]
+    return View(
+        question="What is the best strategy?",
+        status=solution.status,
+        headline=_headline(solution),
+        cautions=cautions_on_figures(solution.assumptions),
+        remarks=[_status_sentence(solution), *_information_sentences(solution), *notes],
+        tables=[TextTable(["decision", "when", "action", "share"], rows, text_columns=3)],
+        assumptions=without_cautions(solution.assumptions),
+        build_page=None if solution.value is None else partial(_build_page, solution, rules_by_decision),
+    )
+
+
+def _build_page(solution: Solution, rules_by_decision: Mapping[str, Sequence[ShownRule]]) -> "Page":
+    from unitselect._results.views.solution_page import solution_page
+
+    return solution_page(solution, rules_by_decision)
+
+
+def _merge_rules(rules: Sequence[ShownRule], diagram: InfluenceDiagram) -> Sequence[ShownRule]:
+    """Join the rules of one action that differ only in the state of a parent with more than two."""
+    for name in dict.fromkeys(name for rule in rules for name in rule.when):
+        if len(diagram[name].states) <= 2:
+            continue
+        groups = defaultdict(list)
+        for rule in rules:
+            other_conditions = (condition for condition in rule.when.items() if condition[0] != name)
+            groups[rule.action, *other_conditions].append(rule)
+        rules = []
+        for first, *others in groups.values():
+            if others:
+                states = [state for rule in (first, *others) for state in rule.when[name]]
+                when = {**first.when, name: tuple(sorted(states, key=diagram[name].states.index))}
+                rules.append(
+                    ShownRule(when, first.action, math.fsum(rule.share for rule in (first, *others)))
+                )
+            else:
+                rules.append(first)
+    return rules
+
+
+def _headline(solution: Solution) -> str:
+    if solution.value is None:
+        return "No strategy has a value yet."
+    rank = "best strategy" if solution.status == "optimal" else "best strategy found so far"
+    return f"The {rank} has an expected utility of {solution.value:.6g}."
+
+
+def _status_sentence(solution: Solution) -> str:
+    if solution.status == "optimal":
+        return "Proven optimal: this is the lowest." if solution.minimize else "Proven optimal."
+    beyond = "below" if solution.minimize else "above"
+    return (
+        f"Stopped {stop_reason(solution.stats)}, with no proof. No strategy is {beyond} {solution.bound:.6g}."
+    )
+
+
+def _information_sentences(solution: Solution) -> list[str]:
+    """Say what the decisions were allowed to see."""
+    if solution.recall:
+        return [
+            "Solved with recall: each decision sees its parents, and all that earlier decisions saw and did."
+        ]
+    sentences = ["Solved as drawn: each decision sees its parents and nothing else."]
+    if _forgets(solution.model):
+        sentences.append(
+            f"With {option('recall', True)} it also sees all that earlier decisions saw and did."
+        )
+    return sentences
+
+
+def _forgets(diagram: InfluenceDiagram) -> bool:
+    """Tell whether recall would add an arrow. If not, each decision's family holds that of the one before."""
+    decisions = sorted(
+        (diagram[name] for name in diagram.decisions), key=lambda decision: len(decision.parents)
+    )
+    return any(
+        not {earlier.name, *earlier.parents} <= set(later.parents) for earlier, later in pairwise(decisions)
+    )
