@@ -124,7 +124,9 @@ def test_a_long_list_of_rules_is_shown_as_a_short_tree_with_its_exact_loss():
     ]
     assert sum(us.query(signs, f"P({event})") for event in events) == pytest.approx(solution.value - loss)
     assert len(rules) <= 8 and loss > 0
-    assert f"D has {len(solution.strategy['D'])} rules" in solution._repr_html_()
+    for text in (solution._repr_html_(), solution.report()):
+        assert f"D has {len(solution.strategy['D'])} rules" in text
+    assert "The strategy, simplified" in solution.report()
 
 
 def team(count, sees):

@@ -167,6 +167,7 @@ def test_names_like_those_of_the_rewriting_do_no_harm():
         ({"cost": "C=2"}, us.ModelError, "in `cost=`: unknown variable 'C'"),
         ({"cost": "A=2,A=3"}, us.OptionError, "names A twice"),
         ({"cost": {"A": -1}}, us.OptionError, "the cost of A must be"),
+        ({"cost": "A=1,5"}, us.OptionError, "write it like A=3,B=1.5"),
         ({"cost": "A=dear"}, us.OptionError, "the cost of A must be"),
         ({"spend": -1}, us.OptionError, "the spend must be"),
         ({"recall": True}, us.OptionError, "is for the decisions of an influence diagram"),

@@ -11,6 +11,6 @@ Each module at this level answers a public function, from arguments that have be
 - `strategies` answers `decide` for an influence diagram, and `choices` answers it for levers.
 
 They are built on the packages `units`, which finds and values single units, and `rules`, which finds segments, trees
-and lists of rules. `decisions` and `levers` restate their questions for those two. All tuning
-constants are in `tuning`.
+and lists of rules. `decisions` and `levers` restate their questions for those two. All tuning constants are in
+`tuning`.
 """

@@ -52,7 +52,10 @@ def lever_costs(
 ) -> dict[str, float]:
     """Give each lever its cost, which is 1 unless `cost` says."""
     if isinstance(cost, str) and "=" in cost:
-        pairs: Iterable[tuple[Any, Any]] = map(parse_assignment, parse_names(cost))
+        try:
+            pairs: Iterable[tuple[Any, Any]] = list(map(parse_assignment, parse_names(cost)))
+        except ObjectiveError:
+            raise OptionError(f"cannot read {option('cost', cost)}: write it like A=3,B=1.5") from None
     elif cost is not None and hasattr(cost, "items"):
         pairs = cost.items()
     else:

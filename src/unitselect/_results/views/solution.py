@@ -32,8 +32,8 @@ def solution_view(solution: Solution) -> View:
         if sum(len(rule.when) for rule in shown) > tuning.MAX_CONDITIONS_OF_DECISION:
             shown, loss = solution._summarize(decision)
             notes.append(
-                f"{decision} has {count_of(len(rules), 'rule')}, which {option('json')} lists. Shown is the best "
-                f"short tree in their place, whose expected utility is worse by {figure(loss)}."
+                f"{decision} has {count_of(len(rules), 'rule')}, which {option('json')} lists. Shown in their place "
+                f"is the best short tree, which would give up {figure(loss)} of the expected utility."
             )
         rules_by_decision[decision] = sorted(shown, key=lambda rule: -rule.share)
 
@@ -47,22 +47,27 @@ def solution_view(solution: Solution) -> View:
         for decision, rules in rules_by_decision.items()
         for number, rule in enumerate(rules)
     ]
+    note = " ".join(notes)
     return View(
         question="What is the best strategy?",
         status=solution.status,
         headline=_headline(solution),
         cautions=cautions_on_figures(solution.assumptions),
-        remarks=[_status_sentence(solution), *_information_sentences(solution), *notes],
-        tables=[TextTable(["decision", "when", "action", "share"], rows, text_columns=3)],
+        remarks=[_status_sentence(solution), *_information_sentences(solution)],
+        tables=[TextTable(["decision", "when", "action", "share"], rows, text_columns=3, note=note)],
         assumptions=without_cautions(solution.assumptions),
-        build_page=None if solution.value is None else partial(_build_page, solution, rules_by_decision),
+        build_page=None
+        if solution.value is None
+        else partial(_build_page, solution, rules_by_decision, note),
     )
 
 
-def _build_page(solution: Solution, rules_by_decision: Mapping[str, Sequence[ShownRule]]) -> "Page":
+def _build_page(
+    solution: Solution, rules_by_decision: Mapping[str, Sequence[ShownRule]], note: str
+) -> "Page":
     from unitselect._results.views.solution_page import solution_page
 
-    return solution_page(solution, rules_by_decision)
+    return solution_page(solution, rules_by_decision, note)
 
 
 def _merge_rules(rules: Sequence[ShownRule], diagram: InfluenceDiagram) -> Sequence[ShownRule]:

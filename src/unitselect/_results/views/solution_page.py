@@ -9,8 +9,10 @@ from unitselect._results.solution import ShownRule, Solution
 from unitselect._results.views.causal_graph import diagram_graph
 
 
-def solution_page(solution: Solution, rules_by_decision: Mapping[str, Sequence[ShownRule]]) -> Page:
-    """Build the page of a solution that has a strategy, with the rules that its view shows."""
+def solution_page(
+    solution: Solution, rules_by_decision: Mapping[str, Sequence[ShownRule]], note: str
+) -> Page:
+    """Build the page of a solution that has a strategy, with the rules that its view shows and any `note` on them."""
     limit = "least" if solution.minimize else "most"
     rows = [
         ChartRow(
@@ -24,13 +26,16 @@ def solution_page(solution: Solution, rules_by_decision: Mapping[str, Sequence[S
     ]
     return Page(
         key_figures=[
-            KeyFigure(f"{solution.value:.6g}", "expected utility of this strategy"),
+            KeyFigure(
+                f"{solution.value:.6g}",
+                "expected utility of the full strategy" if note else "expected utility of this strategy",
+            ),
             KeyFigure(f"{solution.bound:.6g}", f"the {limit} that any strategy can reach"),
             KeyFigure("With recall" if solution.recall else "As drawn", "what the decisions see"),
         ],
         main_chart=BarChart(
-            title="The strategy",
-            caption="The rules of a decision do not overlap, and cover every case that can arise.",
+            title="The strategy, simplified" if note else "The strategy",
+            caption=note or "The rules of a decision do not overlap, and cover every case that can arise.",
             label_heading="Rule",
             bar_heading="Percentage of cases",
             cell_headings=("Share",),

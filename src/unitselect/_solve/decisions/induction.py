@@ -44,7 +44,7 @@ class Induction:
     bound : float
         An upper bound on the expected utility, which is finite only if the search of the last group was stopped.
     stats : Counter
-        How many decisions each method settled, and the nodes that were searched.
+        How many decisions each method settled, and the cases that were searched.
     """
 
     def __init__(
@@ -99,12 +99,13 @@ class Induction:
         if problem.largest_family(decisions) < tuning.LARGE_UTILITY_TABLE:
             return problem
         found = good_strategy(problem, problem, limits)
-        if found and is_no_better(
-            upper_bound(problem, found.value, tuning.SMALL_UTILITY_TABLE, limits), found.value
-        ):
-            self.stats["bounded_decisions"] += len(decisions)
-            return found.problem
-        return problem
+        if found is None:
+            return problem
+        bound = upper_bound(problem, found.value, tuning.SMALL_UTILITY_TABLE, limits)
+        if not is_no_better(bound, found.value):
+            return problem
+        self.stats["bounded_decisions"] += len(decisions)
+        return found.problem
 
     def _settle(self, problem: DecisionProblem, group: Sequence[str]) -> DecisionProblem:
         if len(group) == 1:
