@@ -119,8 +119,8 @@ def test_a_long_list_of_rules_is_shown_as_a_short_tree_with_its_exact_loss():
     solution = us.decide(builder.decision("D", range(3), names).utility("U", lambda H, D: H == D).build())
     rules, loss = solution._summarize("D")
     events = [
-        ", ".join([f"H={action}", *(f"{name}={state}" for name, (state,) in when.items())])
-        for when, action, _ in rules
+        ", ".join([f"H={rule.action}", *(f"{name}={state}" for name, state in rule.when.items())])
+        for rule in rules
     ]
     assert sum(us.query(signs, f"P({event})") for event in events) == pytest.approx(solution.value - loss)
     assert len(rules) <= 8 and loss > 0

@@ -3,6 +3,8 @@
 A saved policy stores these records field by field, so a field can be added, with a default, but never renamed.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -102,6 +104,34 @@ class Unrestricted:
 def states_of(condition: str | tuple[str, ...]) -> tuple[str, ...]:
     """List the states that meet one condition of a rule."""
     return (condition,) if isinstance(condition, str) else tuple(condition)
+
+
+def merge_rules(rules: list[Rule], states_by_variable: Mapping[str, Sequence[str]]) -> list[Rule]:
+    """Merge disjoint rules that differ only in the state of one variable, for each of more than two states in turn."""
+    for name, states in states_by_variable.items():
+        if len(states) > 2:
+            groups = defaultdict(list)
+            for rule in rules:
+                other_conditions = (condition for condition in rule.when.items() if condition[0] != name)
+                groups[rule.fraction, rule.action, *other_conditions].append(rule)
+            rules = [_merge_group(group, name, states) for group in groups.values()]
+    return rules
+
+
+def _merge_group(rules: Sequence[Rule], name: str, all_states: Sequence[str]) -> Rule:
+    """Merge rules that differ only in the state of one variable. If they have every state, it is no longer tested."""
+    first = rules[0]
+    if len(rules) == 1:
+        return first
+    when = dict(first.when)
+    if len(rules) == len(all_states):
+        del when[name]
+    else:
+        states = (state for rule in rules for state in states_of(rule.when[name]))
+        when[name] = tuple(sorted(states, key=all_states.index))
+    share = math.fsum(rule.share for rule in rules)
+    value = math.fsum(rule.gain for rule in rules) / share if share else first.value
+    return Rule(when, value, share, first.fraction, first.action)
 
 
 def interval_of(rule: Rule) -> tuple[float, float] | None:

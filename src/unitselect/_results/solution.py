@@ -1,10 +1,11 @@
 """The result of `decide` on an influence diagram."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from unitselect._results.result import Columns, Result, with_unit_columns
+from unitselect._results.rule_tree import Rule
 from unitselect.model import InfluenceDiagram
 
 if TYPE_CHECKING:
@@ -37,18 +38,10 @@ class StrategyRule:
     share: float
 
 
-class ShownRule(NamedTuple):
-    """A rule as people are shown it, in which a parent may have any of several states."""
-
-    when: Mapping[str, tuple[str, ...]]
-    action: str
-    share: float
-
-
 class Summary(NamedTuple):
     """A few `rules` that stand in for a decision's many, and the expected utility that is lost by following them."""
 
-    rules: Sequence[ShownRule]
+    rules: list[Rule]
     loss: float
 
 

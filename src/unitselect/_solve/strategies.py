@@ -90,15 +90,9 @@ def _fall_back(
         source = Induction(as_drawn, with_time_limit(limits, seconds)).run()
     start = source.problem.with_rules(source.incumbent)
     found = good_strategy(exact.problem, start, with_time_limit(limits, seconds))
-    return found, min(
-        exact.bound,
-        upper_bound(
-            exact.problem,
-            found.value if found else -math.inf,
-            max_cells(limits),
-            with_time_limit(limits, seconds),
-        ),
-    )
+    target = found.value if found else -math.inf
+    bound = upper_bound(exact.problem, target, max_cells(limits), with_time_limit(limits, seconds))
+    return found, min(exact.bound, bound)
 
 
 def _warn_of_unused_options(exact: Induction, engine: str, scheduler: object) -> None:

@@ -1,7 +1,5 @@
 """The view of a `Solution`."""
 
-import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
@@ -10,7 +8,8 @@ from typing import TYPE_CHECKING
 from unitselect._results import tuning
 from unitselect._results.display.view import TextTable, View, cautions_on_figures
 from unitselect._results.phrases import count_of, describe, figure, percent, stop_reason
-from unitselect._results.solution import ShownRule, Solution
+from unitselect._results.rule_tree import Rule, merge_rules
+from unitselect._results.solution import Solution, StrategyRule
 from unitselect._utils.mentions import option
 from unitselect.model import InfluenceDiagram
 from unitselect.model.assumptions import without_cautions
@@ -24,11 +23,7 @@ def solution_view(solution: Solution) -> View:
     rules_by_decision = {}
     notes = []
     for decision, rules in solution.strategy.items():
-        shown: Sequence[ShownRule] = [
-            ShownRule({name: (state,) for name, state in rule.when.items()}, rule.action, rule.share)
-            for rule in rules
-        ]
-        shown = _merge_rules(shown, solution.model)
+        shown = _merged_rules(rules, solution.model)
         if sum(len(rule.when) for rule in shown) > tuning.MAX_CONDITIONS_OF_DECISION:
             shown, loss = solution._summarize(decision)
             notes.append(
@@ -62,34 +57,17 @@ def solution_view(solution: Solution) -> View:
     )
 
 
-def _build_page(
-    solution: Solution, rules_by_decision: Mapping[str, Sequence[ShownRule]], note: str
-) -> "Page":
+def _build_page(solution: Solution, rules_by_decision: Mapping[str, Sequence[Rule]], note: str) -> "Page":
     from unitselect._results.views.solution_page import solution_page
 
     return solution_page(solution, rules_by_decision, note)
 
 
-def _merge_rules(rules: Sequence[ShownRule], diagram: InfluenceDiagram) -> Sequence[ShownRule]:
-    """Join the rules of one action that differ only in the state of a parent with more than two."""
-    for name in dict.fromkeys(name for rule in rules for name in rule.when):
-        if len(diagram[name].states) <= 2:
-            continue
-        groups = defaultdict(list)
-        for rule in rules:
-            other_conditions = (condition for condition in rule.when.items() if condition[0] != name)
-            groups[rule.action, *other_conditions].append(rule)
-        rules = []
-        for first, *others in groups.values():
-            if others:
-                states = [state for rule in (first, *others) for state in rule.when[name]]
-                when = {**first.when, name: tuple(sorted(states, key=diagram[name].states.index))}
-                rules.append(
-                    ShownRule(when, first.action, math.fsum(rule.share for rule in (first, *others)))
-                )
-            else:
-                rules.append(first)
-    return rules
+def _merged_rules(rules: Sequence[StrategyRule], diagram: InfluenceDiagram) -> list[Rule]:
+    """Merge a decision's rules as a policy's are. They have no value of their own, and none is shown."""
+    unmerged = [Rule(rule.when, value=0.0, share=rule.share, action=rule.action) for rule in rules]
+    tested = dict.fromkeys(name for rule in rules for name in rule.when)
+    return merge_rules(unmerged, {name: diagram[name].states for name in tested})
 
 
 def _headline(solution: Solution) -> str:

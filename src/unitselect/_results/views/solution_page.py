@@ -5,13 +5,12 @@ from collections.abc import Mapping, Sequence
 from unitselect._results.display.charts import BarChart, ChartRow
 from unitselect._results.display.page import KeyFigure, Page
 from unitselect._results.phrases import describe, percent
-from unitselect._results.solution import ShownRule, Solution
+from unitselect._results.rule_tree import Rule
+from unitselect._results.solution import Solution
 from unitselect._results.views.causal_graph import diagram_graph
 
 
-def solution_page(
-    solution: Solution, rules_by_decision: Mapping[str, Sequence[ShownRule]], note: str
-) -> Page:
+def solution_page(solution: Solution, rules_by_decision: Mapping[str, Sequence[Rule]], note: str) -> Page:
     """Build the page of a solution that has a strategy, with the rules that its view shows and any `note` on them."""
     limit = "least" if solution.minimize else "most"
     rows = [
@@ -46,6 +45,6 @@ def solution_page(
     )
 
 
-def _rule_sentence(decision: str, rule: ShownRule) -> str:
+def _rule_sentence(decision: str, rule: Rule) -> str:
     action = describe({decision: rule.action})
     return f"{action} if {describe(rule.when)}" if rule.when else f"{action} always"

@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from unitselect._results.solution import ShownRule, StrategyRule, Summary
+from unitselect._results.rule_tree import Rule
+from unitselect._results.solution import StrategyRule, Summary
 from unitselect._solve import tuning
 from unitselect._solve.decisions.best_response import action_values
 from unitselect._solve.decisions.problem import ActionMask, ActionTable, DecisionProblem
@@ -129,6 +130,7 @@ def _is_worse_than_rule(values: Tensor, rule: ActionTable, noise: float) -> Acti
 def summarize_decision(problem: DecisionProblem, model: Model, limits: Limits, decision: str) -> Summary:
     """Find the best shallow tree for one decision of a strategy, and what it loses if the others stay."""
     from unitselect._solve.rules.row_tree import Feature, best_trees
+    from unitselect._solve.rules.segment_space import SegmentSpace
 
     table = action_values(problem, decision, limits)
     parents = [model[name] for name in problem.parents[decision]]
@@ -145,16 +147,11 @@ def summarize_decision(problem: DecisionProblem, model: Model, limits: Limits, d
         features, gains[:, 1:], tuning.SHORT_STRATEGY_DEPTH, limits, weights=shares, rows=shares > 0
     )[-1]
 
-    leaves = []
-    for path, leaf in paths(tree.root):
-        allowed: dict[int, list[int]] = {}
-        for test, is_passed in path:
-            states = allowed.get(test.column, range(len(parents[test.column].states)))
-            allowed[test.column] = [state for state in states if (state in test.passing_states) == is_passed]
-        when = {
-            parents[column].name: tuple(parents[column].states[state] for state in states)
-            for column, states in allowed.items()
-        }
-        leaves.append(ShownRule(when, model[decision].states[leaf.action], leaf.share))
+    space = SegmentSpace(parents)
+    actions = model[decision].states
+    leaves = [
+        Rule(space.describe(space.segment(path)), value=0.0, share=leaf.share, action=actions[leaf.action])
+        for path, leaf in paths(tree.root)
+    ]
     full_gain = shares @ np.take_along_axis(gains, problem.rules[decision].reshape(-1, 1), axis=1).ravel()
     return Summary(leaves, loss=max(float(full_gain) - tree.gain, 0.0))

@@ -16,12 +16,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from unitselect._solve import tuning
-from unitselect._solve.decisions.joint_search import rules_from_actions
 from unitselect._solve.decisions.problem import ActionTable, DecisionProblem
 from unitselect._solve.decisions.tables import max_cells, utility_table
 from unitselect._utils.limits import Limits
 from unitselect.model import Tensor
-from unitselect.model.grids import joint_states
+from unitselect.model.grids import joint_states, row_keys
 
 
 class Enumeration:
@@ -69,7 +68,7 @@ class Enumeration:
             best = int(values.argmax())
             if values[best] > best_value:
                 best_value = values[best]
-                rules = rules_from_actions(problem, self._narrow, tuple(strategies[best]))
+                rules = problem.rules_from_actions(self._narrow, strategies[best].tolist())
                 rules[self._wide] = responses[best].argmax(axis=-1)
         return rules
 
@@ -84,9 +83,8 @@ class Enumeration:
         follows = np.ones((len(strategies), self._size(nodes)), dtype=bool)
         first_case = 0
         for decision in self._narrow:
-            case = np.zeros_like(states[decision])
-            for parent in problem.parents[decision]:
-                case = case * problem.cards[parent] + states[parent]
+            parents = problem.parents[decision]
+            case = row_keys((states[name] for name in parents), problem.shape(parents), self._size(nodes))
             follows &= strategies[:, first_case + case] == states[decision]
             first_case += problem.case_count(decision)
 

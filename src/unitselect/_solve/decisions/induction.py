@@ -20,7 +20,7 @@ from unitselect._solve.decisions.relaxation import upper_bound
 from unitselect._solve.decisions.relevance import decision_groups, without_idle_observations
 from unitselect._solve.decisions.tables import max_cells
 from unitselect._solve.decisions.updating import good_strategy
-from unitselect._utils.errors import LimitError
+from unitselect._utils.errors import LimitError, limit_of
 from unitselect._utils.limits import Limits, Progress
 from unitselect._utils.names import listing
 from unitselect.model import Tensor
@@ -69,11 +69,9 @@ class Induction:
             self.problem = self._settle_by_bounds(self.problem)
             for group in decision_groups(self.problem, self.problem.open_decisions, self._limits):
                 self.problem = self._settle(self.problem, group)
-        except LimitError as error:
-            self.stopped_by = error.limit
-            self.reason = str(error) if error.limit == "size" else ""
-        except KeyboardInterrupt:
-            self.stopped_by = "interrupt"
+        except (LimitError, KeyboardInterrupt) as error:
+            self.stopped_by = limit_of(error)
+            self.reason = str(error) if self.stopped_by == "size" else ""
         return self
 
     def _peel(self, problem: DecisionProblem) -> DecisionProblem:

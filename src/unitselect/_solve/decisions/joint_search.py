@@ -4,7 +4,7 @@ Most groups take a moment. One that does not is first narrowed by `probing`, and
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
 
@@ -74,7 +74,7 @@ class JointSearch:
 
     def _offer(self, actions: Unit, value: float) -> None:
         if value > self.value:
-            self.rules = rules_from_actions(self._problem, self._decisions, actions)
+            self.rules = self._problem.rules_from_actions(self._decisions, actions)
             self.value = value
 
     def _network(self, problem: DecisionProblem, allowed: Mapping[str, ActionMask]) -> FactorNetwork:
@@ -116,7 +116,7 @@ class JointSearch:
         incumbent = incumbent._replace(problem=rules_on_parents(incumbent.problem, problem))
         self.rules = {name: incumbent.problem.rules[name] for name in self._decisions}
         self.value = incumbent.value
-        relaxations = list(small_relaxations(problem, limits))
+        relaxations = small_relaxations(problem, limits)
         if not relaxations:
             return None
 
@@ -127,18 +127,6 @@ class JointSearch:
                 limits.progress(Progress("probing", 0, self.value, self.bound))
         # The loosest relaxation has the smallest tables, which matters more to the search.
         return self._network(relaxations[0].regret_problem(allowed), allowed)
-
-
-def rules_from_actions(
-    problem: DecisionProblem, decisions: Sequence[str], actions: Unit
-) -> dict[str, ActionTable]:
-    """Divide a list of actions, for each case of each decision in turn, into rules."""
-    ends = np.cumsum([problem.case_count(decision) for decision in decisions])
-    parts = np.split(np.array(actions, dtype=np.intp), ends[:-1])
-    return {
-        decision: part.reshape(problem.shape(problem.parents[decision]))
-        for decision, part in zip(decisions, parts, strict=True)
-    }
 
 
 def _as_unit_problem(network: FactorNetwork) -> UnitProblem:

@@ -59,9 +59,7 @@ class _Remainder:
         if not self._open.isdisjoint(requisite):
             return None
         parents = {name: self._parents[name] for name in requisite}
-        parents[decision] = tuple(
-            name for name in self._parents[decision] if name in reach.visited and cards[name] > 1
-        )
+        parents[decision] = reach.requisite_among(self._parents[decision], cards)
         tables = {name: self._problem.tables[name] for name in requisite if name not in self._utilities}
         # Any other node that these read is observed, so its distribution makes no difference.
         for name in {parent for names in parents.values() for parent in names} - parents.keys():

@@ -83,6 +83,15 @@ class DecisionProblem:
         """Count the most pairs of a case and an action that any of the decisions has."""
         return max((self.case_count(decision) * self.cards[decision] for decision in decisions), default=0)
 
+    def rules_from_actions(self, decisions: Sequence[str], actions: Sequence[int]) -> dict[str, ActionTable]:
+        """Divide a list of actions, for each case of each decision in turn, into rules."""
+        ends = np.cumsum([self.case_count(decision) for decision in decisions])
+        parts = np.split(np.array(actions, dtype=np.intp), ends[:-1])
+        return {
+            decision: part.reshape(self.shape(self.parents[decision]))
+            for decision, part in zip(decisions, parts, strict=True)
+        }
+
     def ancestors(self, names: Iterable[str]) -> set[str]:
         """Find the nodes and all their ancestors."""
         found = set(names)

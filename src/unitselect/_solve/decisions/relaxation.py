@@ -6,7 +6,7 @@ tightest bound and the largest tables. Either way no decision relies on an earli
 It stays so if some actions are ruled out in some of the true cases.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -93,12 +93,14 @@ class Relaxation:
         return replace(original, parents=parents, utilities=utilities)
 
 
-def small_relaxations(problem: DecisionProblem, limits: Limits) -> Iterator[Relaxation]:
-    """Yield the relaxations whose tables are quick to fill many times, and that keep parents, the loosest first."""
+def small_relaxations(problem: DecisionProblem, limits: Limits) -> list[Relaxation]:
+    """List the relaxations whose tables are quick to fill many times, and that keep parents, the loosest first."""
+    relaxations = []
     for delay, max_cells in enumerate(tuning.MAX_CELLS_BY_DELAY):
         relaxation = Relaxation(problem, delay, limits, keeps_parents=True)
         if relaxation.cells <= max_cells:
-            yield relaxation
+            relaxations.append(relaxation)
+    return relaxations
 
 
 def upper_bound(problem: DecisionProblem, target: float, max_cells: int, limits: Limits) -> float:

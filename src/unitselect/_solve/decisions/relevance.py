@@ -27,6 +27,10 @@ class Reach(NamedTuple):
     visited: set[str]
     requisite: set[str]
 
+    def requisite_among(self, parents: Sequence[str], cards: Mapping[str, int]) -> tuple[str, ...]:
+        """Keep those of the decision's parents that can improve it. One with a single state tells it nothing."""
+        return tuple(name for name in parents if name in self.visited and cards[name] > 1)
+
 
 def without_idle_observations(
     problem: DecisionProblem, decisions: Sequence[str], limits: Limits
@@ -50,12 +54,10 @@ def without_idle_observations(
 
 def useful_observations(
     problem: DecisionProblem, decision: str, children: Mapping[str, set[str]] | None = None
-) -> list[str]:
+) -> tuple[str, ...]:
     """List the parents that can improve a decision. The `children` of every node may be given, to save time."""
-    visited = bayes_ball(
-        problem.parents, children or children_of(problem), problem.utilities, decision
-    ).visited
-    return [name for name in problem.parents[decision] if name in visited and problem.cards[name] > 1]
+    reach = bayes_ball(problem.parents, children or children_of(problem), problem.utilities, decision)
+    return reach.requisite_among(problem.parents[decision], problem.cards)
 
 
 def decision_groups(problem: DecisionProblem, decisions: Sequence[str], limits: Limits) -> list[list[str]]:

@@ -57,7 +57,8 @@ def _narrowed(problem: DecisionProblem, start: DecisionProblem) -> DecisionProbl
 
 def _starts(problem: DecisionProblem, start: DecisionProblem, limits: Limits) -> Iterator[DecisionProblem]:
     yield rules_on_parents(start, problem)
-    for relaxation in list(small_relaxations(problem, limits))[-1:]:
+    if relaxations := small_relaxations(problem, limits):
+        relaxation = relaxations[-1]
         rounded = relaxation.solved({})
         for decision in relaxation.order:
             rounded = respond(rounded.observing({decision: problem.parents[decision]}), decision, limits)

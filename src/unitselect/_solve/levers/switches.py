@@ -85,12 +85,12 @@ class SwitchedModel:
                 # This adds no information, but lets the worlds share the lever's own value as a known state.
                 given.append(event)
         acting = ((self._acting, "on"),)
-        # A term with no events carries the conditions if the objective is a constant.
-        terms = [Term(0.0, (), tuple(given))]
-        for term in self._objective.terms:
+        terms = []
+        # If the objective is a constant, a term with no events carries the conditions.
+        for term in self._objective.terms or [Term(0.0, ())]:
             events = (replace(event, subject=self._potential(event.subject, acting)) for event in term.events)
             terms.append(Term(term.weight, tuple(events), tuple(given)))
-        return Objective(tuple(terms[1:] or terms), self._objective.constant)
+        return Objective(tuple(terms), self._objective.constant)
 
     def actions(self, unit: Unit) -> dict[str, str]:
         """Read the levers that a unit sets, in the order in which they were named."""

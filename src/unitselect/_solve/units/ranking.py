@@ -17,7 +17,7 @@ from unitselect._solve.units.search import SearchJob
 from unitselect._solve.units.top_units import TopUnitsSearch
 from unitselect._solve.units.valuation import UnitValuer
 from unitselect._utils import tolerances
-from unitselect._utils.errors import LimitError
+from unitselect._utils.errors import LimitError, limit_of
 from unitselect._utils.limits import Limits, Progress
 from unitselect._worlds.network import FactorNetwork, observation
 from unitselect.circuit.native import raise_if_stopped
@@ -124,10 +124,8 @@ def _rank_by_circuit(job: SearchJob, top: int, max_decisions: int, limits: Limit
         circuit = UnitCircuit(job.network, limits, max_decisions)
         stats |= circuit.stats
         stopped_by, entries = circuit.best_units(top, job.min_share)
-    except KeyboardInterrupt:
-        stopped_by = "interrupt"
-    except LimitError as error:
-        stopped_by = error.limit
+    except (LimitError, KeyboardInterrupt) as error:
+        stopped_by = limit_of(error)
     # The pass ranks by sums that round a little differently from the values' own.
     entries.sort(key=lambda entry: -entry[1])
     if not stopped_by:

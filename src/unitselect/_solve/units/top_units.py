@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 from unitselect._solve.units.problems import Ranking
 from unitselect._solve.units.search import AllowedStates, Incumbent, NodeKey, SearchFunction, SearchJob
-from unitselect._utils.errors import LimitError
+from unitselect._utils.errors import LimitError, limit_of
 from unitselect._utils.limits import Limits, Progress
 from unitselect.circuit.native import WIDE_INFINITY, Wide
 
@@ -92,10 +92,8 @@ class TopUnitsSearch:
                     self._divide(self._current, self._current.best)
                 else:
                     stopped_by = self._search_subset(self._current)
-        except KeyboardInterrupt:
-            stopped_by = "interrupt"
-        except LimitError as error:
-            stopped_by = error.limit
+        except (LimitError, KeyboardInterrupt) as error:
+            stopped_by = limit_of(error)
 
         leaders = sorted(self._leaders, key=lambda unit: unit.value, reverse=True)
         entries = tuple((unit.states, self._job.reported_value(unit.value)) for unit in leaders)

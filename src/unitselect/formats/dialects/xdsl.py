@@ -48,8 +48,10 @@ def read_xdsl(declared: Declarations) -> None:
     order = declared.row_order or _detect_entry_order(declared, root, nodes)
     parents_of = {node.attributes["id"]: node.child_words("parents") for node in nodes}
     ranks = depth_first_ranks(parents_of)
+    kinds_of_sums = dict.fromkeys(utility_sums, UTILITY)
     for node in nodes:
         name = node.attributes["id"]
+        declared.check_parents(name, parents_of[name], kinds_of_sums, node.offset)
         if node.tag == "noisymax":
             _add_noisy_max(declared, name, parents_of[name], node, ranks)
             continue
@@ -65,7 +67,7 @@ def read_xdsl(declared: Declarations) -> None:
 
 
 def _find_utility_sums(declared: Declarations, elements: list[XmlElement]) -> dict[str, XmlElement]:
-    """Find the ``mau`` nodes by their names, and check that only they have such a node as a parent."""
+    """Find the ``mau`` nodes by their names."""
     sums = {}
     for node in elements:
         if node.tag == "mau":
@@ -73,10 +75,6 @@ def _find_utility_sums(declared: Declarations, elements: list[XmlElement]) -> di
             if name in sums or name in declared.states:
                 raise declared.source.error(f"the variable {name} is declared twice", node.offset)
             sums[name] = node
-    kinds = dict.fromkeys(sums, UTILITY)
-    for node in elements:
-        if node.tag != "mau":
-            declared.check_parents(node.attributes["id"], node.child_words("parents"), kinds, node.offset)
     return sums
 
 
