@@ -2,7 +2,7 @@
 
 `problem` is a diagram in which some decisions have their rules already. `relevance` drops the observations that cannot
 matter, and sorts the decisions into groups that can be settled one after another, and `information` adds or removes
-observations. `induction` starts by `peeling` off the last decisions, and then goes through the groups:
+observations. `induction` settles the last decisions by `node_removal`, and then goes through the groups:
 
 - A decision that stands alone takes its `best_response`, from one of the `tables`.
 - A group in which all but one decision have few rules is settled by `enumeration`.

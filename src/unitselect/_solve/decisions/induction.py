@@ -14,10 +14,10 @@ from unitselect._solve.decisions.information import (
     without_inferable_actions,
 )
 from unitselect._solve.decisions.joint_search import JointSearch
-from unitselect._solve.decisions.peeling import peel_decisions
+from unitselect._solve.decisions.node_removal import remove_last_decisions
 from unitselect._solve.decisions.problem import ActionTable, DecisionProblem
 from unitselect._solve.decisions.relaxation import upper_bound
-from unitselect._solve.decisions.relevance import decision_groups, without_idle_observations
+from unitselect._solve.decisions.relevance import decision_groups, minimal_reduction
 from unitselect._solve.decisions.tables import max_cells
 from unitselect._solve.decisions.updating import good_strategy
 from unitselect._utils.errors import LimitError, limit_of
@@ -64,7 +64,7 @@ class Induction:
     def run(self) -> "Induction":
         """Settle all the decisions, or as many as the limits allow, and return this attempt."""
         try:
-            self.problem = self._peel(self.problem)
+            self.problem = self._settle_by_removal(self.problem)
             self.problem = self._smallest_form(self.problem)
             self.problem = self._settle_by_bounds(self.problem)
             for group in decision_groups(self.problem, self.problem.open_decisions, self._limits):
@@ -74,20 +74,20 @@ class Induction:
             self.reason = str(error) if self.stopped_by == "size" else ""
         return self
 
-    def _peel(self, problem: DecisionProblem) -> DecisionProblem:
-        peeled = peel_decisions(problem, self._limits)
-        self.known_values = {name: decision.values for name, decision in peeled.items()}
-        self.stats += Counter(tabulated_decisions=len(peeled))
-        reduced = problem.observing({name: decision.parents for name, decision in peeled.items()})
-        return reduced.with_rules({name: decision.rule for name, decision in peeled.items()})
+    def _settle_by_removal(self, problem: DecisionProblem) -> DecisionProblem:
+        removed = remove_last_decisions(problem, self._limits)
+        self.known_values = {name: decision.values for name, decision in removed.items()}
+        self.stats += Counter(tabulated_decisions=len(removed))
+        reduced = problem.observing({name: decision.parents for name, decision in removed.items()})
+        return reduced.with_rules({name: decision.rule for name, decision in removed.items()})
 
     def _smallest_form(self, problem: DecisionProblem) -> DecisionProblem:
-        """Drop idle observations, and inferable actions too if a short search then replaces large tables."""
+        """Drop non-requisite parents, and inferable actions too if a short search then replaces large tables."""
         decisions = problem.open_decisions
-        reduced = without_idle_observations(problem, decisions, self._limits)
+        reduced = minimal_reduction(problem, decisions, self._limits)
         if reduced.largest_family(decisions) <= tuning.SMALL_UTILITY_TABLE:
             return reduced
-        lean = without_idle_observations(without_inferable_actions(problem), decisions, self._limits)
+        lean = minimal_reduction(without_inferable_actions(problem), decisions, self._limits)
         return lean if max(map(lean.case_count, decisions)) <= tuning.FEW_CASES else reduced
 
     def _settle_by_bounds(self, problem: DecisionProblem) -> DecisionProblem:
@@ -143,7 +143,7 @@ class Induction:
         informed = with_inferable_actions(problem, group)
         if all(informed.parents[decision] == problem.parents[decision] for decision in group):
             return None
-        informed = without_idle_observations(informed, group, limits)
+        informed = minimal_reduction(informed, group, limits)
         allowed = max(tuning.SMALL_UTILITY_TABLE, tuning.MAX_TABLE_GROWTH * problem.largest_family(group))
         if informed.largest_family(group) > min(allowed, max_cells(limits)):
             return None

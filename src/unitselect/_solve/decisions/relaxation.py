@@ -16,7 +16,7 @@ from unitselect._solve import tuning
 from unitselect._solve.decisions.best_response import action_values, expected_utility, is_no_better, respond
 from unitselect._solve.decisions.information import decision_order
 from unitselect._solve.decisions.problem import ActionMask, DecisionProblem
-from unitselect._solve.decisions.relevance import useful_observations
+from unitselect._solve.decisions.relevance import requisite_parents
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
 from unitselect._utils.names import unused_name
@@ -26,7 +26,7 @@ class Relaxation:
     """The relaxation of a problem's open decisions.
 
     If it `keeps_parents`, the true parents of each decision are the last of its new ones, even where those make them
-    idle. Only then can actions be ruled out.
+    non-requisite. Only then can actions be ruled out.
 
     Attributes
     ----------
@@ -50,7 +50,7 @@ class Relaxation:
             told += [name for recent in self.order[first_stage:stage] for name in problem.family(recent)]
             parents = problem.parents[decision]
             seen = [*(name for name in dict.fromkeys(told) if name not in parents), *parents]
-            kept = set(useful_observations(self.problem.observing({decision: seen}), decision))
+            kept = set(requisite_parents(self.problem.observing({decision: seen}), decision))
             if keeps_parents:
                 kept.update(parents)
             self.problem = self.problem.observing({decision: [name for name in seen if name in kept]})

@@ -3,8 +3,8 @@
 Both questions are answered by the Bayes ball of Shachter (1998). It is sent from the utilities that descend from a
 decision, with the decision and its parents observed.
 
-- A parent that the ball never reaches cannot improve the decision. Dropping all such arcs, until none is left, gives
-  the minimal reduction of Lauritzen and Nilsson (2001), which has the same optimum.
+- A parent that the ball never reaches is *non-requisite*: it cannot improve the decision. Dropping all such arcs,
+  until none is left, gives the minimal reduction of Lauritzen and Nilsson (2001), which has the same optimum.
 - If the ball passes through another decision to that one's parents, the best rule of the first may depend on the rule
   of the other: it *relies* on it (Koller and Milch, 2003).
 
@@ -32,9 +32,7 @@ class Reach(NamedTuple):
         return tuple(name for name in parents if name in self.visited and cards[name] > 1)
 
 
-def without_idle_observations(
-    problem: DecisionProblem, decisions: Sequence[str], limits: Limits
-) -> DecisionProblem:
+def minimal_reduction(problem: DecisionProblem, decisions: Sequence[str], limits: Limits) -> DecisionProblem:
     """Drop every parent of these open decisions that cannot improve them."""
     children = children_of(problem)
     has_changed = True
@@ -43,16 +41,16 @@ def without_idle_observations(
         # What a late decision forgets may free an earlier one, so the last goes first.
         for decision in reversed(problem.in_order(decisions)):
             limits.check_time()
-            useful = useful_observations(problem, decision, children)
-            if len(useful) < len(problem.parents[decision]):
-                for parent in set(problem.parents[decision]).difference(useful):
+            requisite = requisite_parents(problem, decision, children)
+            if len(requisite) < len(problem.parents[decision]):
+                for parent in set(problem.parents[decision]).difference(requisite):
                     children[parent].remove(decision)
-                problem = problem.observing({decision: useful})
+                problem = problem.observing({decision: requisite})
                 has_changed = True
     return problem
 
 
-def useful_observations(
+def requisite_parents(
     problem: DecisionProblem, decision: str, children: Mapping[str, set[str]] | None = None
 ) -> tuple[str, ...]:
     """List the parents that can improve a decision. The `children` of every node may be given, to save time."""

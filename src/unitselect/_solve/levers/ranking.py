@@ -93,7 +93,7 @@ class ChoiceSearch:
         stopped_by = first.stopped_by
         try:
             if stopped_by:
-                self._climb(with_time_limit(self._limits, tuning.FALLBACK_SECONDS))
+                self._hill_climb(with_time_limit(self._limits, tuning.FALLBACK_SECONDS))
             else:
                 # The bound of a cheaper problem would look like progress on this one.
                 stopped_by = self._break_ties(replace(self._limits, progress=None))
@@ -133,7 +133,7 @@ class ChoiceSearch:
             last, _ = leaders[-1]
             if last == searched_below or not self.cost(last):
                 break
-            # An idle action is far quicker to find by leaving it out than by a search.
+            # An action with no effect is far quicker to find by leaving it out than by a search.
             for position in np.flatnonzero(last).tolist():
                 self.value(_with_state(last, position, 0), limits)
             if self._leaders()[-1][0] == last:
@@ -142,7 +142,7 @@ class ChoiceSearch:
                     return stopped_by
         return None
 
-    def _climb(self, limits: Limits) -> None:
+    def _hill_climb(self, limits: Limits) -> None:
         """Change one lever of the best choice at a time, while that improves it. Doing nothing is tried first."""
         if math.isnan(self.value(self.no_action, limits)):
             self._values.clear()

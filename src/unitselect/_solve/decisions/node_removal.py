@@ -18,26 +18,26 @@ from unitselect._utils.names import unused_name
 from unitselect.model import Tensor
 
 
-class PeeledDecision(NamedTuple):
-    """A decision's useful `parents`, its best `rule`, and the `values` of each action in each case."""
+class RemovedDecision(NamedTuple):
+    """A decision's requisite `parents`, its best `rule`, and the `values` of each action in each case."""
 
     parents: tuple[str, ...]
     rule: ActionTable
     values: Tensor
 
 
-def peel_decisions(problem: DecisionProblem, limits: Limits) -> dict[str, PeeledDecision]:
+def remove_last_decisions(problem: DecisionProblem, limits: Limits) -> dict[str, RemovedDecision]:
     """Settle the last decisions of a problem that has no rules yet, while that is exact and their tables are small."""
     remainder = _Remainder(problem)
-    peeled = {}
+    removed = {}
     for decision in reversed(problem.in_order(problem.decisions)):
         local = remainder.problem_of(decision) if limits.seconds_left else None
         if local is None or local.largest_family([decision]) > tuning.SMALL_UTILITY_TABLE:
             break
         table = action_values(local, decision, limits)
-        peeled[decision] = PeeledDecision(local.parents[decision], best_rule(table), table.values)
+        removed[decision] = RemovedDecision(local.parents[decision], best_rule(table), table.values)
         remainder.absorb(decision, local, np.asarray(table.values.max(axis=-1)))
-    return peeled
+    return removed
 
 
 class _Remainder:
