@@ -39,6 +39,12 @@ def test_the_weights_of_utilities_are_stated():
     assert "Fun by 0.5" in sentence and "Fare by -1.5" in sentence and "Food" not in sentence
 
 
+def test_a_sum_finds_its_utility_however_an_accent_is_encoded(write):
+    text = (SAMPLES / "picnic.xdsl").read_text()
+    text = text.replace('id="Fun"', 'id="F\u00eate"').replace("<parents>Fun", "<parents>Fe\u0302te")
+    assert us.decide(write(text, "picnic.xdsl")).value == pytest.approx(PICNIC_VALUE)
+
+
 def test_version_3_opens_and_is_written_as_it_was(tmp_path):
     diagram = us.convert(SAMPLES / "version3.toml", tmp_path / "copy.toml")
     assert (tmp_path / "copy.toml").read_text() == (SAMPLES / "version3.toml").read_text()

@@ -49,12 +49,12 @@ def _read_weights(declared: Declarations, name: str, sums: Mapping[str, XmlEleme
     """Read the weight of each parent of a ``mau`` node."""
     source = declared.source
     node = sums[name]
-    parents = node.child_words("parents")
+    parents = [
+        parent if parent in sums else declared.resolve_variable(parent, name, node.offset)
+        for parent in node.child_words("parents")
+    ]
     for parent in parents:
-        if (
-            parent not in sums
-            and declared.kinds.get(declared.resolve_variable(parent, name, node.offset)) != UTILITY
-        ):
+        if parent not in sums and declared.kinds.get(parent) != UTILITY:
             cause = f"{name} is a sum of utilities whose weights depend on {parent}, which is not supported"
             raise source.error(f"{cause}. Make {parent} a parent of the utilities instead", node.offset)
     if len(set(parents)) < len(parents):
