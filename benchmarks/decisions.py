@@ -21,7 +21,7 @@ MOST_REPEATS = 5
 # HiGHS may miss each row by 1e-6, which on small probabilities can move its optimum in the fifth digit.
 TOLERANCE = 1e-4
 # The decisions of a fresh diagram, and how many nodes each sees.
-SIZES = [(5, 2), (10, 1), (10, 2), (20, 1), (4, 3), (6, 3)]
+SIZES = [(5, 2), (10, 1), (10, 2), (20, 1), (20, 2), (4, 3), (6, 3)]
 
 
 def timed(function, *arguments, **options):
