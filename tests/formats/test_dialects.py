@@ -85,7 +85,7 @@ def test_number_like_states_are_not_positions(load, suffix):
         ("uai", "\n12\n", "\n10\n", "line 10: the table of variable 2 needs 12 entries, but declares 10"),
         ("uai", "2 3 2", "2 3000000000 2", "line 3: .*far more than the file has entries for"),
         ("uai", "3 0.2 0.5 0.3", "3 0.2 0.5 0.3 0.1", "line 13: 1 numbers are left over"),
-        ("uai", '"version":1', '"version":3', "line 14: this unitselect comment has a 'version'"),
+        ("uai", '"version":1', '"version":99', "line 14: this unitselect comment has a 'version'"),
     ],
 )
 def test_faults_name_the_line_and_the_cause(load, suffix, old, new, message):

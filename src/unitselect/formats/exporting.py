@@ -25,6 +25,8 @@ def warn_of_losses(model: Model, library: str) -> None:
         "couplings": bool(model.coupling) or any(variable.coupling for variable in variables),
         "bins": any(variable.bins is not None for variable in variables),
         "marks on ordered states": any(variable.ordered and variable.bins is None for variable in variables),
+        "means of states": any(variable.means is not None for variable in variables),
+        "marks on latent variables": any(variable.latent for variable in variables),
         "assumptions": bool(model.assumptions),
         "marks on auxiliary variables": any(variable.auxiliary for variable in variables),
     }

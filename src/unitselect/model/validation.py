@@ -148,13 +148,22 @@ def _with_checked_names(
         check_no_utility_among(parents, name, kinds)
     if len(parents) > MAX_PARENTS and kinds.get(name) != DECISION:
         raise VariableError(f"{name} has {len(parents)} parents, over the limit of {MAX_PARENTS}", name)
-    flags = (variable.auxiliary, variable.ordered)
+    flags = (variable.auxiliary, variable.ordered, variable.latent)
     if not all(flag is None or isinstance(flag, int | np.bool_) for flag in flags):
-        raise VariableError(f"`auxiliary` and `ordered` of {name} must be True or False", name)
+        raise VariableError(f"`auxiliary`, `ordered` and `latent` of {name} must be True or False", name)
     bins = _checked_bins(variable, len(states))
-    auxiliary = bool(variable.auxiliary)
-    ordered = bool(variable.ordered) or bins is not None
-    return Variable(name, states, parents, variable.table, variable.coupling, auxiliary, bins, ordered)
+    return Variable(
+        name,
+        states,
+        parents,
+        variable.table,
+        variable.coupling,
+        auxiliary=bool(variable.auxiliary),
+        bins=bins,
+        ordered=bool(variable.ordered) or bins is not None,
+        latent=bool(variable.latent),
+        means=_checked_means(variable, len(states)),
+    )
 
 
 def _checked_bins(variable: Variable, states: int) -> tuple[float, ...] | None:
@@ -169,6 +178,18 @@ def _checked_bins(variable: Variable, states: int) -> tuple[float, ...] | None:
     raise VariableError(
         f"the bins of {variable.name} must be {states - 1} rising numbers, one fewer than its states",
         variable.name,
+    )
+
+
+def _checked_means(variable: Variable, states: int) -> tuple[float, ...] | None:
+    if variable.means is None:
+        return None
+    with suppress(TypeError, ValueError, OverflowError):
+        means = tuple(map(float, variable.means))
+        if len(means) == states and all(map(math.isfinite, means)):
+            return means
+    raise VariableError(
+        f"the means of {variable.name} must be {states} finite numbers, one for each state", variable.name
     )
 
 

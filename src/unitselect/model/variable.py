@@ -35,6 +35,11 @@ class Variable:
         The rising cut points of a number that was binned. State i holds ``bins[i-1] < x <= bins[i]``.
     ordered : bool, default False
         Whether the states rise as they are listed. In a model, a variable with bins is always ordered.
+    latent : bool, default False
+        Whether nobody observes it. It is then left out of ``units="all"``, and of the rows that `simulate` draws.
+    means : tuple of float, optional
+        The amount that each state stands for in an expectation, such as the mean of each bin. By default the names
+        of the states are read as numbers.
 
     See Also
     --------
@@ -58,6 +63,8 @@ class Variable:
     auxiliary: bool = False
     bins: tuple[float, ...] | None = None
     ordered: bool = False
+    latent: bool = False
+    means: tuple[float, ...] | None = None
 
     @cached_property
     def deterministic(self) -> bool:

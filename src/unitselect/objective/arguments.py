@@ -67,7 +67,7 @@ def unit_names(
     units : str or iterable of str
         A list of names, or text with commas between them.
     objective : Objective, optional
-        With an objective, ``"all"`` stands for every variable that its treatments cannot reach.
+        With an objective, ``"all"`` stands for every observed variable that its treatments cannot reach.
 
     Returns
     -------
@@ -84,9 +84,10 @@ def unit_names(
     names = [units] if isinstance(units, str) and units in model else parse_names(units)
     if names == [ALL] and ALL not in model and objective is not None:
         reached = model.descendants(objective.forced)
-        return non_descendants(
-            [variable.name for variable in model.variables if not variable.auxiliary], reached
-        )
+        observed = [
+            variable.name for variable in model.variables if not (variable.auxiliary or variable.latent)
+        ]
+        return non_descendants(observed, reached)
     return check_unit_names([model[name].name for name in names])
 
 

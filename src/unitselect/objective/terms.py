@@ -164,7 +164,7 @@ class Mean(Event):
         return str(self.subject)
 
     def resolve(self, model: Model) -> "Mean":
-        """Check the names against a model, and read its states as numbers.
+        """Check the names against a model, and find the amount that each state stands for.
 
         Parameters
         ----------
@@ -181,10 +181,12 @@ class Mean(Event):
         ModelError
             If a variable or a state is unknown.
         ObjectiveError
-            If a state is not a number.
+            If the variable has no ``means``, and a state is not a number.
         """
         subject = self.subject.resolve(model)
         variable = model[subject.variable]
+        if variable.means is not None:
+            return Mean(subject, variable.states, amounts=variable.means)
         numbers = [state_as_number(state) for state in variable.states]
         if None in numbers:
             raise ObjectiveError(

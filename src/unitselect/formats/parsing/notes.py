@@ -6,7 +6,7 @@ A note is the word ``unitselect`` and a JSON object, on a comment line of its ow
     // unitselect {"variable":"Age","states":{"gt_40":">40"},"bins":[40.0]}
 
 The first note is about the model: its name, its coupling and its assumptions. Each of the others is about a variable:
-its real names where substitutes were written, its coupling, its bins, and whether it is auxiliary or ordered.
+its real names where substitutes were written, its coupling, its bins and their means, and its marks.
 """
 
 import json
@@ -25,7 +25,7 @@ _NOTE_MARK = " unitselect {"
 _NOTE_LINE = re.compile(r"^[ \t]*+(?://|%|#|<!--) unitselect (\{.*\})(?: -->)?[ \t]*$", re.MULTILINE)
 # Characters that would end an XML comment, or that pgmpy's NET reader would take for code.
 _NEEDS_ESCAPE = re.compile(r"[/=(]|(?<=-)-|(?<=node) ")
-_DETAIL_KEYS = ("coupling", "auxiliary", "bins", "ordered")
+_DETAIL_KEYS = ("coupling", "auxiliary", "bins", "ordered", "latent", "means")
 _VALIDATOR_OF_KEY: dict[str, Callable[[Any], bool]] = {
     "version": lambda value: value in VERSIONS,
     "variable": lambda value: isinstance(value, str),
@@ -33,7 +33,9 @@ _VALIDATOR_OF_KEY: dict[str, Callable[[Any], bool]] = {
     "coupling": lambda value: value in COUPLINGS,
     "auxiliary": lambda value: isinstance(value, bool),
     "ordered": lambda value: isinstance(value, bool),
+    "latent": lambda value: isinstance(value, bool),
     "bins": lambda value: isinstance(value, list),
+    "means": lambda value: isinstance(value, list),
     "assumptions": lambda value: isinstance(value, list) and all(isinstance(item, str) for item in value),
     "states": lambda value: isinstance(value, dict) and all(isinstance(item, str) for item in value.values()),
 }

@@ -7,13 +7,14 @@ from typing import Any
 
 from unitselect.model import Model, Variable
 
-VERSIONS = (1, 2)
-"""The versions of notes that can be read. Version 2 adds the key ``ordered``."""
+VERSIONS = (1, 2, 3, 4)
+"""The versions that can be read."""
 
 DIAGRAM_VERSION = 3
 """The version of the TOML model that adds decisions and utilities. Other formats have those of their own."""
 
-TOML_VERSIONS = (*VERSIONS, DIAGRAM_VERSION)
+_VERSION_OF_KEY = {"ordered": 2, "latent": 4, "means": 4}
+"""The version that added each key of a variable, if it was not the first."""
 
 
 def stored_details(variable: Variable) -> dict[str, Any]:
@@ -25,13 +26,14 @@ def stored_details(variable: Variable) -> dict[str, Any]:
         "auxiliary": variable.auxiliary or None,
         "bins": variable.bins,
         "ordered": needs_order or None,
+        "latent": variable.latent or None,
+        "means": variable.means,
     }
 
 
 def lowest_version(model: Model) -> int:
     """Return the lowest version that can hold a model's chance variables and the states of its decisions."""
-    if any("ordered" in formula.fields for formula in model.formulas.values()):
-        return 2
-    if any(stored_details(variable)["ordered"] for variable in model.variables):
-        return 2
-    return 1
+    keys = {key for formula in model.formulas.values() for key in formula.fields}
+    for variable in model.variables:
+        keys.update(key for key, value in stored_details(variable).items() if value is not None)
+    return max((_VERSION_OF_KEY.get(key, 1) for key in keys), default=1)

@@ -19,7 +19,7 @@ from unitselect._utils.names import cycle_message, listing
 from unitselect.formats.formulas.gates import add_gate, gate_assumptions
 from unitselect.formats.formulas.variable_order import Ranks, depth_first_ranks
 from unitselect.formats.parsing.declarations import Declarations
-from unitselect.formats.parsing.versions import TOML_VERSIONS
+from unitselect.formats.parsing.versions import VERSIONS
 from unitselect.formats.toml import diagram_nodes
 from unitselect.formats.toml.document import TomlValue, parse_toml
 from unitselect.formats.toml.probability_tables import read_gate, read_row, read_table_rows
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _SECTIONS = ("variables", "decisions", "utilities")
 _MODEL_KEYS = ("version", "name", "coupling", "assumptions", *_SECTIONS)
-_COMMON_KEYS = ("states", "coupling", "bins", "auxiliary", "ordered")
+_COMMON_KEYS = ("states", "coupling", "bins", "auxiliary", "ordered", "latent", "means")
 # The key of each kind of mechanism, with the further keys that may go with it.
 _KEYS_OF_KIND = {
     "prior": (),
@@ -108,10 +108,8 @@ def _read_header(declared: Declarations, document: TomlValue) -> None:
     if "version" not in document:
         raise declared.source.error("a TOML model must begin with the line: version = 1", 0)
     version = document["version"].value
-    if str(version) not in map(str, TOML_VERSIONS):
-        cause = (
-            f"the file has version {version!r}, but this unitselect reads versions {listing(TOML_VERSIONS)}"
-        )
+    if str(version) not in map(str, VERSIONS):
+        cause = f"the file has version {version!r}, but this unitselect reads versions {listing(VERSIONS)}"
         raise document["version"].error(cause)
     document.check_keys(_MODEL_KEYS)
     if not any(section in document for section in _SECTIONS):
@@ -140,6 +138,8 @@ def _declare_variable(declared: Declarations, name: str, definition: TomlValue, 
         "auxiliary": definition.get("auxiliary", bool, False),
         "ordered": definition.get("ordered", bool, False),
         "bins": definition.get("bins", list),
+        "latent": definition.get("latent", bool, False),
+        "means": definition.get("means", list),
     }
 
 

@@ -34,7 +34,7 @@ def write_toml(model: Model) -> Iterator[str]:
     assumptions = [sentence for sentence in model.assumptions if sentence not in implied]
     kinds = node_kinds(model)
     header = {
-        "version": DIAGRAM_VERSION if kinds else lowest_version(model),
+        "version": max(lowest_version(model), DIAGRAM_VERSION if kinds else 1),
         "name": model.name or None,
         "coupling": model.coupling,
         "assumptions": assumptions or None,
