@@ -98,3 +98,44 @@ def test_dates_are_cut_as_they_are_read(write):
     found = categorise([sample.columns["joined"]], sample.weights)
     assert len(sample.weights) == 4 and found.labels[:2] == ("<=2020-12-31", "2020-12-31..2021-12-31")
     assert np.bincount(found.codes[0], sample.weights).tolist() == np.bincount(moments.year - 2020).tolist()
+
+
+@pytest.mark.parametrize("max_unbinned_rows", [300, 10**6])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_moments_of_each_bin_are_those_of_its_people(write, monkeypatch, seed, max_unbinned_rows):
+    monkeypatch.setattr(tuning, "MAX_UNBINNED_ROWS", max_unbinned_rows)
+    frame = amounts(seed).assign(n=np.random.default_rng(seed).integers(0, 4, 3000))
+    # The times have a large offset, and lie far from one of their cuts.
+    bins = {"spend": 5, "time": (0.0, 1.7e9 + 1) if seed < 2 else (0.0,), "y": 0}
+    sample = read_frequency_table(
+        write(frame.to_csv(index=False)),
+        list(bins),
+        ReadOptions(),
+        "n",
+        binning=BinningPlan(bins, keeps_moments=True),
+    )
+    assert bool(sample.columns["time"].cuts) == (max_unbinned_rows == 300)
+    people = frame.loc[frame.index.repeat(frame.n)]
+    for name in ("spend", "time"):
+        found = categorise([sample.columns[name]], sample.weights, bins[name])
+        means, variances = sample.amount_moments(name)
+        assert np.array_equal(np.isnan(means), found.codes[0] > len(found.cuts))
+        assert not variances[np.isnan(means)].any()
+        for position, numbers in people[name].groupby(np.searchsorted(found.cuts, people[name])):
+            rows = found.codes[0] == position
+            mean = np.average(means[rows], weights=sample.weights[rows])
+            variance = np.average(variances[rows] + (means[rows] - mean) ** 2, weights=sample.weights[rows])
+            assert mean == pytest.approx(numbers.mean(), rel=1e-13)
+            assert variance == pytest.approx(np.nanvar(numbers), rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [100, 3000])
+def test_dates_and_durations_have_no_moments(write, size):
+    days = np.arange(size)
+    frame = pd.DataFrame({"joined": np.datetime64("2010-01-01") + days, "wait": [f"{n} days" for n in days]})
+    binning = BinningPlan({}, keeps_moments=True)
+    sample = read_frequency_table(
+        write(frame.to_csv(index=False)), list(frame), ReadOptions(), None, binning=binning
+    )
+    assert all(np.isnan(sample.amount_moments(name)[0]).all() for name in frame)

@@ -40,6 +40,7 @@ _INPUT_PARAMETERS = (
     "against",
     "result",
     "parameters",
+    "prior",
 )
 """The parameters that may be a file, or something that was read from one."""
 
@@ -263,7 +264,7 @@ _one_propensity = _number(lambda x: 0 < x < 1, "a propensity is a column's name 
 _min_share = _number(lambda x: 0 <= x <= 1, "the least share must be a probability between 0 and 1")
 _CHECKS: dict[str, _Check] = {
     **dict.fromkeys(
-        ("model", "data", "rows", "observational", "policy", "graph", "features"), _path_or_object
+        ("model", "data", "rows", "observational", "policy", "graph", "features", "prior"), _path_or_object
     ),
     **dict.fromkeys(("minimize", "split", "no_contrarians", "match_case", "normalize", "prune"), _flag),
     **dict.fromkeys(("log", "flexible", "typed", "exact_limits", "recall"), _flag),
@@ -271,7 +272,7 @@ _CHECKS: dict[str, _Check] = {
     **dict.fromkeys(("count", "successes", "column", "sheet", "cluster", "weights", "strata"), _column),
     **dict.fromkeys(("only", "keep", "ignore", "adjust", "randomized", "as_text", "baseline"), _names),
     **dict.fromkeys(("action_column", "value_column", "date_order", "dialect"), _text),
-    **dict.fromkeys(("bins", "order"), _mapping),
+    **dict.fromkeys(("bins", "order", "states"), _mapping),
     "path": _path,
     "progress": _function,
     "coupling": _coupling,
@@ -286,6 +287,7 @@ _CHECKS: dict[str, _Check] = {
     "budget": _number(lambda x: 0 <= x <= 1, "the budget is a share of the population, from 0 to 1"),
     "confidence": _number(lambda x: 0 < x < 1, "the confidence must be between 0 and 1, such as 0.95"),
     "smoothing": _number(lambda x: 0 <= x < math.inf, "the smoothing must be a number that is 0 or more"),
+    "prior_weight": _number(lambda x: 0 < x < math.inf, "the prior's weight is a number of people above 0"),
     "min_leaf": _integer(1),
     "holdout": _number(lambda x: 0.05 <= x <= 0.95, "the holdout is a share of the rows, from 0.05 to 0.95"),
     "spend": _number(lambda x: 0 <= x < math.inf, "the spend must be a number that is 0 or more"),

@@ -1,7 +1,7 @@
 """A streaming group-by: equal rows are held once, with the sums of their counts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -23,10 +23,14 @@ class CountedRows:
         The columns by which rows are compared.
     totals
         A matrix of shape (counts, rows). The first count is the number of the source's rows that each row stands for.
+    moments
+        For some columns, a matrix of shape (2, rows): the mean and the variance of the amounts behind each row. They
+        are weighted by the second count, which is of people.
     """
 
     columns: Sequence[DictionaryColumn]
     totals: NDArray[np.float64]
+    moments: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return int(self.totals.shape[1])
@@ -46,7 +50,30 @@ class CountedRows:
         return CountedRows(
             [replace(column, codes=column.codes[first_rows], places=places) for column in self.columns],
             np.array([np.bincount(groups, counts) for counts in self.totals], dtype=np.float64),
+            {
+                name: _pool_moments(moments, self.totals[1], groups, first_rows)
+                for name, moments in self.moments.items()
+            },
         )
+
+
+def _pool_moments(
+    moments: NDArray[np.float64],
+    people: NDArray[np.float64],
+    groups: NDArray[np.int32],
+    first_rows: NDArray[np.intp],
+) -> NDArray[np.float64]:
+    """Pool the means and the variances of the rows in each group, by the law of total variance.
+
+    Only deviations within a group are summed, since raw sums of squares cancel when the amounts have a large offset.
+    """
+    means, variances = moments
+    shares = people / np.maximum(np.bincount(groups, people), 1)[groups]
+    origins = means[first_rows]
+    with np.errstate(over="ignore", invalid="ignore"):
+        pooled_means = origins + np.bincount(groups, shares * (means - origins[groups]))
+        squares = variances + (means - pooled_means[groups]) ** 2
+        return np.array([pooled_means, np.bincount(groups, shares * squares)])
 
 
 class DistinctRowCounter:
@@ -84,5 +111,9 @@ class DistinctRowCounter:
         if len(self._parts) > 1:
             columns = concatenate_batches([part.columns for part in self._parts])
             totals = np.hstack([part.totals for part in self._parts])
-            self._parts = [CountedRows(columns, totals).deduplicate()]
+            moments = {
+                name: np.hstack([part.moments[name] for part in self._parts])
+                for name in self._parts[0].moments
+            }
+            self._parts = [CountedRows(columns, totals, moments).deduplicate()]
         self.distinct_count = len(self._parts[0])

@@ -54,11 +54,24 @@ class FrequencyTable:
         The columns that were asked for, by name.
     weights
         The number of people that each distinct row stands for.
+    binned_moments
+        What `amount_moments` gives for each column that was binned while it was read, if the plan kept that.
     """
 
     name: str
     columns: dict[str, Column]
     weights: NDArray[np.float64]
+    binned_moments: Mapping[str, Numbers] = field(default_factory=dict)
+
+    def amount_moments(self, name: str) -> tuple[Numbers, Numbers]:
+        """Return the mean and the variance of a column's numbers, among the people of each distinct row.
+
+        Where there is no number, as for a date or a duration, they are NaN and 0. A table that may have been binned
+        must come from `read_frequency_table`, with a plan that `keeps_moments`.
+        """
+        column = self.columns[name]
+        means, variances = self.binned_moments[name] if column.cuts else _unbinned_moments(column)
+        return means, np.where(np.isnan(means), 0.0, variances)
 
     def weights_without(self, dropped: NDArray[np.bool_], lacking: str) -> NDArray[np.float64]:
         """Return the weights with zeros for the `dropped` rows, and warn of those. `lacking` names what they lack."""
@@ -109,6 +122,8 @@ class BinningPlan:
         Whether a column of many plain integers is binned by default. Otherwise they are kept, as they may be codes.
     blanks
         For some columns, the text with which to fill the missing values.
+    keeps_moments
+        Whether the mean and the variance of the amounts that are binned are kept, for `FrequencyTable.amount_moments`.
     """
 
     bins: Mapping[str, int | Cuts]
@@ -116,6 +131,7 @@ class BinningPlan:
     reference: FrequencyTable | None = None
     bin_integers: bool = False
     blanks: Mapping[str, str] = field(default_factory=dict)
+    keeps_moments: bool = False
 
     def bins_for(self, column: Column) -> int | Cuts:
         """Return the number of bins or the cuts for a column, or 0 if it keeps its values."""
@@ -144,11 +160,13 @@ class BinningPlan:
 class _ParsedRows(NamedTuple):
     """Some distinct rows, parsed with the schema.
 
-    The rows of `totals` count the source's rows, the people and, if there is a column for them, the successes.
+    The rows of `totals` count the source's rows, the people and, if there is a column for them, the successes. The
+    `moments` are as in `CountedRows`.
     """
 
     columns: list[Column]
     totals: Numbers
+    moments: Mapping[str, Numbers] = {}
 
     @property
     def people(self) -> Numbers:
@@ -185,7 +203,8 @@ def read_frequency_table(
         rows = _count_rows(table, names, [count] if count else [], binning)
     if not rows.people.any():
         raise DataError(f"every count in the column {count} of {table.name} is zero or blank")
-    return FrequencyTable(table.name, {column.name: column for column in rows.columns}, rows.people)
+    columns = {column.name: column for column in rows.columns}
+    return FrequencyTable(table.name, columns, rows.people, rows.moments)
 
 
 def read_success_counts(
@@ -302,7 +321,7 @@ def _merge_parts(parts: Iterable[_ParsedRows], binning: BinningPlan | None) -> _
     """Merge the equal rows of some parts. With `binning`, strays become blanks, except where every value is kept."""
     counter = DistinctRowCounter()
     for part in parts:
-        counter.add(CountedRows(part.columns, part.totals))
+        counter.add(CountedRows(part.columns, part.totals, part.moments))
     rows = counter.take()
     columns = []
     # Every part has the same fields and cuts, so they are taken from the last.
@@ -313,7 +332,7 @@ def _merge_parts(parts: Iterable[_ParsedRows], binning: BinningPlan | None) -> _
         if binning and binning.bins.get(column.name) != 0:
             column = blank_out_strays(column)
         columns.append(column)
-    return _ParsedRows(columns, rows.totals)
+    return _ParsedRows(columns, rows.totals, rows.moments)
 
 
 def _bin_parts(parts: Iterable[_ParsedRows], binning: BinningPlan) -> Iterator[_ParsedRows]:
@@ -345,7 +364,19 @@ def _bin_parts(parts: Iterable[_ParsedRows], binning: BinningPlan) -> Iterator[_
                 collapse_to_bins(column, cuts) if cuts else column
                 for column, cuts in zip(part.columns, cuts_by_column, strict=True)
             ]
-            yield _ParsedRows(binned_columns, part.totals)
+            moments = {
+                column.name: _unbinned_moments(column)
+                for column, cuts in zip(part.columns, cuts_by_column, strict=True)
+                if cuts and binning.keeps_moments
+            }
+            yield _ParsedRows(binned_columns, part.totals, moments)
+
+
+def _unbinned_moments(column: Column) -> Numbers:
+    """Give each row its own number as a mean, above a variance of 0."""
+    # The `numbers` of durations come with a warning, which a caller that only bins them must not get.
+    numbers = np.full(len(column.distinct), np.nan) if column.scale.is_temporal else column.numbers
+    return np.array([numbers[column.codes], np.zeros(len(column.codes))])
 
 
 def _cuts_for_spooled_column(
