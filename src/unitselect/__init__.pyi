@@ -37,6 +37,7 @@ from .api import query as query
 from .api import rmap as rmap
 from .api import score as score
 from .api import select as select
+from .api import simulate as simulate
 from .api import target as target
 from .circuit.toolkit import Circuit as Circuit
 from .circuit.toolkit import compile as compile

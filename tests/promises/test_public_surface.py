@@ -40,6 +40,7 @@ COMMANDS = [
     f"bounds MODEL --units Age {GOAL}",
     "fit trial.csv --graph Age->Buy,Ad->Buy -o fitted.toml",
     "inspect MODEL",
+    "simulate MODEL --rows 10 --do Ad=yes -o simulated.csv",
     "convert MODEL model.bif",
     f"plan MODEL --units Age {GOAL}",
     "compile MODEL --units Age -o model.usc",

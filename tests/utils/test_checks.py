@@ -25,6 +25,7 @@ CALLS = {
     "plan": (MODEL, BENEFIT, ["Age"]),
     "policy": (MODEL, BENEFIT, ["Age"]),
     "score": (MODEL, TRIAL, BENEFIT, ["Age"]),
+    "simulate": (MODEL, 10),
     "bounds": (TRIAL, BENEFIT, ["Age"]),
     "fit": (TRIAL, "Ad -> Buy"),
     "policy_tree": (TRIAL[["Age"]], np.arange(80) % 2 - 0.5),

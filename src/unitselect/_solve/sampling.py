@@ -1,20 +1,24 @@
-"""Drawing the units of random people, by ancestral sampling.
+"""Drawing random people, by ancestral sampling.
 
 Variables are visited parents first, and each person's state is read from one uniform draw through the cumulative
-distribution of their row. The seed is fixed, so that an answer which rests on a sample is the same in every run.
+distribution of their row. The seed of `sample_units` is fixed, so that an answer which rests on a sample is the same in
+every run.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from graphlib import TopologicalSorter
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unitselect._solve import tuning
 from unitselect._worlds.network import FactorNetwork
 from unitselect.model import Model, Tensor
 
 _Distribution = tuple[Hashable, Sequence[Hashable], Tensor]
 """A variable, its parents, and a table with their axes first. Its rows need not be normalised."""
+
+_States = dict[Hashable, NDArray[np.int32]]
 
 
 def sample_units(
@@ -26,17 +30,39 @@ def sample_units(
     drawn from one may be impossible.
     """
     if isinstance(source, Model):
-        distributions = _model_distributions(source, [str(name) for name in units])
+        distributions = list(_model_distributions(source, [str(name) for name in units], {}))
     else:
-        distributions = _network_distributions(source)
+        distributions = list(_network_distributions(source))
 
     generator = np.random.default_rng(0)
-    states: dict[Hashable, NDArray[np.int32]] = {}
-    for variable, parents, table in distributions:
-        states[variable] = draw_states(
-            table[tuple(states[parent] for parent in parents)], generator.random(count)
-        )
+    states = _sample_ancestrally(distributions, (generator.random(count) for _ in distributions))
     return np.stack([states[unit] for unit in units], axis=1)
+
+
+def sample_people(
+    model: Model, count: int, settings: Mapping[str, Collection[object]], seed: int
+) -> Iterator[_States]:
+    """Draw `count` people, and yield the states of every variable a batch at a time.
+
+    Each variable in `settings` is cut from its parents, and takes the states listed with equal probability.
+    """
+    distributions = list(_model_distributions(model, model.order, settings))
+    # A batch holds a draw for each variable, and then a row of one table at a time.
+    cells_per_person = len(model) + max(len(variable.states) for variable in model.variables)
+    batch_size = max(tuning.SIMULATION_BATCH_CELLS // cells_per_person, 1)
+    generator = np.random.default_rng(seed)
+    for start in range(0, count, batch_size):
+        # A person's draws are consecutive, so they depend on neither the size of a batch nor the count.
+        draws = generator.random((min(batch_size, count - start), len(distributions)))
+        yield _sample_ancestrally(distributions, draws.T)
+
+
+def _sample_ancestrally(distributions: Sequence[_Distribution], uniform_draws: Iterable[Tensor]) -> _States:
+    """Turn the draws for each distribution, of which there is one for each person, into the people's states."""
+    states: _States = {}
+    for (variable, parents, table), draws in zip(distributions, uniform_draws, strict=True):
+        states[variable] = draw_states(table[tuple(states[parent] for parent in parents)], draws)
+    return states
 
 
 def draw_states(rows: Tensor, uniform_draws: Tensor) -> NDArray[np.int32]:
@@ -46,11 +72,19 @@ def draw_states(rows: Tensor, uniform_draws: Tensor) -> NDArray[np.int32]:
     return np.asarray(is_passed.sum(axis=-1, dtype=np.int32))
 
 
-def _model_distributions(model: Model, units: Sequence[str]) -> Iterable[_Distribution]:
-    """Yield the units and their ancestors, parents first."""
-    needed = model.ancestors(units) | set(units)
+def _model_distributions(
+    model: Model, names: Sequence[str], settings: Mapping[str, Collection[object]]
+) -> Iterable[_Distribution]:
+    """Yield the variables and their ancestors, parents first. One in `settings` is uniform on its states there."""
+    needed = model.ancestors(names)
     for name in model.order:
-        if name in needed:
+        if name in settings:
+            yield (
+                name,
+                (),
+                np.array([state in settings[name] for state in model[name].states], dtype=np.float64),
+            )
+        elif name in needed:
             yield name, model[name].parents, model[name].table
 
 

@@ -135,6 +135,14 @@ MAX_NODES_TO_ORDER_FOR_SAMPLING = 600
 MIN_SAMPLED_OVERLAP = 1e-15
 """Two copies' intervals that overlap by less than this are taken to have no draw in common."""
 
+# Simulating rows
+
+SIMULATION_BATCH_CELLS = 1 << 21
+"""The most numbers that one batch of simulated people holds. The rows do not depend on it."""
+
+BYTES_PER_SIMULATED_CELL = 24
+"""About what a cell takes while a frame of simulated rows is made, for refusing one that would not fit."""
+
 # Marginal MAP
 
 MAX_TOTAL_WEIGHT_WORK = 4e9

@@ -7,7 +7,7 @@ tables and lists of variables are checked where they are read, since that needs 
 import inspect
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from functools import wraps
@@ -21,6 +21,7 @@ from unitselect._utils.couplings import check_coupling
 from unitselect._utils.errors import OptionError
 from unitselect._utils.files import PathLike, check_outputs
 from unitselect._utils.limits import parse_size
+from unitselect._utils.mentions import option
 from unitselect._utils.notices import group_column_warnings
 
 _Parameters = ParamSpec("_Parameters")
@@ -55,6 +56,7 @@ def checked(
     writes: Mapping[str, Callable[[PathLike], object] | None] | None = None,
     may_replace: str = "",
     remembers: bool = True,
+    counts: Collection[str] = (),
 ) -> Callable[[Callable[_Parameters, _Result]], Callable[_Parameters, _Result]]:
     """Make a decorator that checks a public function's arguments before it runs.
 
@@ -68,8 +70,11 @@ def checked(
         An input that an output may replace. The function must then see to it that nothing is lost.
     remembers
         Whether the result records the files that it was made from, so that it is never saved over one.
+    counts
+        The parameters that are counts here, though their names mean something else in other functions.
     """
     suffix_checks = writes or {}
+    own_checks: dict[str, _Check] = dict.fromkeys(suffix_checks, _path) | dict.fromkeys(counts, _count)
 
     def decorate(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
         signature = inspect.signature(function)
@@ -80,7 +85,7 @@ def checked(
             bound = signature.bind(*args, **keywords)
             arguments = bound.arguments
             for name, value in arguments.items():
-                check = _path if name in suffix_checks else _CHECKS.get(name)
+                check = own_checks.get(name) or _CHECKS.get(name)
                 if name in optional and _means_none(value, check):
                     arguments[name] = None
                 elif check:
@@ -88,7 +93,7 @@ def checked(
             inputs = {
                 name: arguments[name]
                 for name in _INPUT_PARAMETERS
-                if name in arguments and name not in suffix_checks
+                if name in arguments and name not in own_checks
             }
             _check_outputs(arguments, suffix_checks, inputs, may_replace)
             with group_column_warnings():
@@ -180,6 +185,12 @@ def _integer(minimum: int, title: str = "") -> _Check:
         )
 
     return check
+
+
+def _count(name: str, value: Any) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1:
+        return int(value)
+    raise OptionError(f"{option(name)} must be a whole number of at least 1, not {_quote(value)}")
 
 
 def _number(admits: Callable[[float], bool], demand: str) -> _Check:

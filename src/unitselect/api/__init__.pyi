@@ -21,4 +21,5 @@ from ._select import EstimatedUnit as EstimatedUnit
 from ._select import RankedUnit as RankedUnit
 from ._select import Selection as Selection
 from ._select import select as select
+from ._simulate import simulate as simulate
 from ._target import target as target

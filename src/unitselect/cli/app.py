@@ -18,7 +18,7 @@ from unitselect.cli.options import OUTPUT_PANEL
 _COMMANDS_BY_PANEL = {
     "Start from data": ("target", "apply", "judge", "bounds", "fit"),
     "Ask a model": ("select", "query", "policy", "decide", "score", "map", "rmap"),
-    "Work with models": ("inspect", "convert", "plan"),
+    "Work with models": ("inspect", "convert", "simulate", "plan"),
     "Circuits and the paper": ("compile", "evaluate", "reduce", "generate"),
 }
 _OUTPUT_FLAGS = {
