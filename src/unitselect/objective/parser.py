@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,9 @@ _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|“[^”]*”|‘[^’]*’"""
 _GRAMMAR = rf"""
     objective: summand (SIGN summand)*
     summand: SIGN? (NUMBER ("*"? term)? | term ("*" SIGN? NUMBER)?)
-    term: _P "(" events ("|" events)? ")" | _E "(" potential ("|" events)? ")"
+    term: _P "(" events ("|" conditions)? ")" | _E "(" potential ("|" conditions)? ")"
+    conditions: (event | _do) ("," (event | _do))*
+    _do: _DO settings ")"
     events: event ("," event)*
     event: potential (EQUALS | DIFFERS) STATE | potential NOT? "in" "{{" STATE ("," STATE)* "}}"
     potential: NAME ("[" settings "]")?
@@ -28,6 +31,7 @@ _GRAMMAR = rf"""
 
     _P: "Pr" | "P"
     _E: "E"
+    _DO.2: /do\s*\(/  // With its parenthesis, so that do is still a name.
     NOT: "not"
     SIGN: /[-+−]/
     EQUALS: /==?/
@@ -40,6 +44,7 @@ _GRAMMAR = rf"""
 _EXPECTED = {
     "_P": "P(...)",
     "_E": "E(...)",
+    "_DO": "do(...)",
     "NUMBER": "a number",
     "SIGN": "+ or -",
     "NAME": "a variable",
@@ -49,14 +54,16 @@ _EXPECTED = {
     "NOT": "not in",
     "$END": "the end",
 }
+_DO_SPELLING = "name each variable's world in brackets: P(Y=y | do(X=x), Z=z) is P(Y[X=x]=y | Z[X=x]=z)"
 
 
 def parse_objective(text: str) -> Objective:
     """Read an objective from text.
 
     An objective is a weighted sum of probabilities and expectations, plus a constant. ``V[X=x]`` is V in the world
-    where X is set to x, and a bare ``V`` is V in the real world. Every function that takes an objective also takes
-    its text, so this is needed only to look at its parts.
+    where X is set to x, and a bare ``V`` is V in the real world. ``P(Y=y | do(X=x))`` is another way to write
+    ``P(Y[X=x]=y)``. Every function that takes an objective also takes its text, so this is needed only to look at its
+    parts.
 
     Parameters
     ----------
@@ -101,9 +108,7 @@ def parse_objective(text: str) -> Objective:
         if term is None:
             constant += weight
         else:
-            asked, *given = term.children
-            events = _events(asked) if asked.data == "events" else (Mean(_potential(*asked.children)),)
-            terms.append(Term(weight, events, *map(_events, given)))
+            terms.append(_term(weight, *term.children))
     return Objective(tuple(terms), constant)
 
 
@@ -125,7 +130,7 @@ def parse_events(text: str) -> tuple[Event, ...]:
     ObjectiveError
         If the text cannot be read.
     """
-    return _events(_parse(text, "events")) if text.strip() else ()
+    return _events(_parse(text, "events").children) if text.strip() else ()
 
 
 def parse_assignment(text: str) -> tuple[str, str]:
@@ -202,12 +207,17 @@ def _syntax_message(text: str, error: "UnexpectedInput") -> str:
     expected = sorted(
         _EXPECTED.get(name) or repr(_parser().get_terminal(name).pattern.value) for name in accepted
     )
+    cause = f"expected {' or '.join(expected)}"
+    if _is_at_do(text, position):
+        cause = f"do(...) goes only after the bar of P(...) or E(...). Elsewhere, {_DO_SPELLING}"
     start = max(0, position - tuning.ERROR_CONTEXT)
     line = re.sub(r"\s", " ", text[start : position + tuning.ERROR_CONTEXT])
-    return (
-        f"syntax error at character {position + 1}: expected {' or '.join(expected)}\n"
-        f"    {line}\n    {' ' * (position - start)}^"
-    )
+    return f"syntax error at character {position + 1}: {cause}\n    {line}\n    {' ' * (position - start)}^"
+
+
+def _is_at_do(text: str, position: int) -> bool:
+    """Tell whether a position is at a ``do(``, or at its parenthesis, as it is when do was read as a name."""
+    return any(match.start() <= position < match.end() for match in re.finditer(r"\bdo\s*\(", text))
 
 
 def _multiplier(token: str) -> float:
@@ -220,9 +230,29 @@ def _unquote(token: str) -> TypedState:
     return TypedState(token)
 
 
-def _events(tree: Any) -> tuple[Event, ...]:
+def _term(weight: float, asked: Any, conditions: Any = None) -> Term:
+    """Make a term. Any ``do(...)`` among its conditions puts all its variables in that world, as Pearl's does."""
+    events = _events(asked.children) if asked.data == "events" else (Mean(_potential(*asked.children)),)
+    parts = conditions.children if conditions else []
+    given = _events(part for part in parts if part.data == "event")
+    world = tuple(setting for part in parts if part.data == "settings" for setting in _interventions(part, 0))
+    if not world:
+        return Term(weight, events, given)
+    is_nested = any(isinstance(value, Potential) for _, value in world)
+    if is_nested or any(event.subject.interventions for event in (*events, *given)):
+        raise ObjectiveError(
+            f"a term cannot have both do(...) and brackets. Leave out do, and {_DO_SPELLING}"
+        )
+
+    def in_world(side: tuple[Event, ...]) -> tuple[Event, ...]:
+        return tuple(replace(event, subject=Potential(event.subject.variable, world)) for event in side)
+
+    return Term(weight, in_world(events), in_world(given))
+
+
+def _events(trees: Iterable[Any]) -> tuple[Event, ...]:
     events = []
-    for event in tree.children:
+    for event in trees:
         subject, *tokens = event.children
         states = tuple(_unquote(token) for token in tokens if token.type == "STATE")
         negated = tokens[0].type in ("DIFFERS", "NOT")
@@ -233,11 +263,13 @@ def _events(tree: Any) -> tuple[Event, ...]:
 def _potential(name: str, settings: Any = None, depth: int = 0) -> Potential:
     if depth > tuning.MAX_NESTING:
         raise ObjectiveError(f"counterfactuals may be nested at most {tuning.MAX_NESTING} deep")
-    if settings is None:
-        return Potential(_unquote(name))
+    return Potential(_unquote(name), () if settings is None else _interventions(settings, depth))
+
+
+def _interventions(settings: Any, depth: int) -> tuple[tuple[str, object], ...]:
     interventions: list[tuple[str, object]] = []
     for setting in settings.children:
         variable, _, value, *nested = setting.children
         set_to = _potential(value, nested[0], depth + 1) if nested else _unquote(value)
         interventions.append((_unquote(variable), set_to))
-    return Potential(_unquote(name), tuple(interventions))
+    return tuple(interventions)
