@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from model_files import EXAMPLES, SAMPLES, WET
 
+import unitselect as us
 from unitselect._results.drawing.graph_svg import graph_svg
 from unitselect._results.drawing.layers import layered_layout
 from unitselect._utils.errors import OptionError
@@ -108,3 +109,22 @@ def test_layout_keeps_nodes_apart_and_causes_above():
         assert len(path) > 1
     for one, other in itertools.combinations(layout.nodes.values(), 2):
         assert one.layer != other.layer or abs(one.x - other.x) >= 50
+
+
+def test_latent_variables_are_marked():
+    model = (
+        us.ModelBuilder()
+        .root("A", 0.5, latent=True)
+        .root("B", [0.5, 0.5], latent=True)
+        .root("C", {"only": 1}, latent=True)
+        .table("D", (0, 1), ["A"], [[1, 0], [0, 1]], latent=True)
+        .equation("E", lambda B, D: B and D, latent=True)
+        .equation("Y", lambda E: E)
+        .build()
+    )
+    inspection = us.inspect(model)
+    assert [variable["latent"] for variable in inspection.to_dict()["variables"]] == [True] * 5 + [False]
+    for text in (str(inspection._view().tables), inspection._repr_html_(), inspection.to_svg()):
+        assert "E (latent)" in text and "Y (latent)" not in text
+    # The legend has the sixth outline.
+    assert inspection.to_svg().count("stroke-dasharray") == 6

@@ -131,6 +131,15 @@ def test_a_lever_that_adds_nothing_is_left_alone():
     assert (best.actions, best.value, best.cost) == ({"B": "1"}, 1, 2)
 
 
+def test_a_latent_cause_is_a_lever_only_if_it_is_named():
+    builder = us.ModelBuilder().root("U", 0.5, latent=True).root("X", 0.5)
+    model = builder.equation("Y", lambda U, X: U and X).equation("Z", lambda U: U).build()
+    assert us.decide(model, "P(Y=1)", "all", max_actions=2).best.actions == {"X": "1"}
+    assert us.decide(model, "P(Y=1)", "U").best.actions == {"U": "1"}
+    with pytest.raises(us.OptionError, match="each is latent"):
+        us.decide(model, "P(Z=1)", "all")
+
+
 def test_only_evidence_that_is_compared_needs_a_coupling():
     builder = us.ModelBuilder().root("Z", 0.5).table("X", (0, 1), ["Z"], [[0.7, 0.3], [0.4, 0.6]])
     model = builder.table("Y", (0, 1), ["X"], [[0.8, 0.2], [0.3, 0.7]]).build()

@@ -65,7 +65,7 @@ def decide(
         have no conditions.
     levers : str or list of str, optional
         The variables that may be set, as a list or as text with commas. ``"all"`` stands for every cause of the
-        objective's variables, direct or not.
+        objective's variables, direct or not, that is not latent.
     recall : bool, default False
         Whether each decision of a diagram also sees all that earlier decisions saw and did. Where the arrows do not
         order two decisions, the one that is listed first is the earlier.

@@ -35,7 +35,7 @@ class Inspection(Result):
     variables : tuple
         A named tuple for each variable. It has the ``name``, the ``states`` and the ``parents``; the ``kind`` of
         mechanism, such as "root", "noisy", "decision" or "utility"; whether that is ``noisy``, and its ``coupling``;
-        any ``equation`` or ``bins``; and whether the states are ``ordered``.
+        any ``equation`` or ``bins``; whether the states are ``ordered``; and whether it is ``latent``.
 
     See Also
     --------
@@ -147,7 +147,7 @@ def inspection_view(inspection: Inspection, *, in_full: bool = False) -> View:
     """Build the view of an inspection. Unless it is `in_full`, long lists of states or parents are shortened."""
     rows = [
         [
-            variable.name,
+            variable.label,
             variable.mechanism,
             _list_text(variable.states, in_full=in_full),
             _list_text(variable.parents, in_full=in_full),

@@ -66,7 +66,12 @@ class ModelBuilder:
         self._kinds: dict[str, str] = {}
 
     def root(
-        self, name: str, prior: float | Mapping[Any, float] | Sequence[float], *, ordered: bool = False
+        self,
+        name: str,
+        prior: float | Mapping[Any, float] | Sequence[float],
+        *,
+        ordered: bool = False,
+        latent: bool = False,
     ) -> Self:
         """Add a variable with no causes.
 
@@ -79,6 +84,8 @@ class ModelBuilder:
             0, 1, …, or one number for Pr(1) of a variable with the states 0 and 1.
         ordered : bool, default False
             Whether the states rise as they are listed, so that a rule may test for "at or below".
+        latent : bool, default False
+            Whether nobody observes it, so that ``units="all"``, ``levers="all"`` and `simulate` leave it out.
 
         Returns
         -------
@@ -97,16 +104,19 @@ class ModelBuilder:
             ordered = ordered or getattr(distribution.index.get_level_values(0), "ordered", False)
             distribution = _series_as_mapping(name, distribution)
         if isinstance(distribution, Mapping):
-            return self.table(name, tuple(distribution), (), list(distribution.values()), ordered=ordered)
+            return self.table(
+                name, tuple(distribution), (), list(distribution.values()), ordered=ordered, latent=latent
+            )
         if isinstance(distribution, Real | Decimal):
-            return self.table(name, (0, 1), (), [1 - distribution, distribution], ordered=ordered)  # type: ignore[arg-type]
+            row: Any = [1 - distribution, distribution]
+            return self.table(name, (0, 1), (), row, ordered=ordered, latent=latent)
         if isinstance(distribution, str | bytes | set | frozenset) or not isinstance(distribution, Iterable):
             raise ModelError(
                 f"the prior of {name} must be a probability, a list of probabilities or a mapping from states to "
                 f"probabilities, not {describe_argument(distribution)}"
             )
         probabilities = as_sequence(distribution, f"the prior of {name}")
-        return self.table(name, range(len(probabilities)), (), probabilities, ordered=ordered)
+        return self.table(name, range(len(probabilities)), (), probabilities, ordered=ordered, latent=latent)
 
     def table(
         self,
@@ -117,6 +127,7 @@ class ModelBuilder:
         *,
         coupling: str | None = None,
         ordered: bool = False,
+        latent: bool = False,
     ) -> Self:
         """Add a variable by its conditional probability table.
 
@@ -135,6 +146,8 @@ class ModelBuilder:
             How this variable behaves across worlds, if it is noisy. By default it has the model's coupling.
         ordered : bool, default False
             Whether the states rise as they are listed, so that a rule may test for "at or below".
+        latent : bool, default False
+            Whether nobody observes it, so that ``units="all"``, ``levers="all"`` and `simulate` leave it out.
 
         Returns
         -------
@@ -151,7 +164,7 @@ class ModelBuilder:
         table: Any = rows  # The model checks and converts it.
         causes = _parents(name, parents)
         self._variables.append(
-            Variable(name, tuple(map(str, values)), causes, table, coupling, ordered=ordered)
+            Variable(name, tuple(map(str, values)), causes, table, coupling, ordered=ordered, latent=latent)
         )
         return self
 
@@ -164,6 +177,7 @@ class ModelBuilder:
         parents: Sequence[str] | None = None,
         coupling: str | None = None,
         ordered: bool = False,
+        latent: bool = False,
     ) -> Self:
         """Add a variable by a function of its parents.
 
@@ -184,6 +198,8 @@ class ModelBuilder:
             How this variable behaves across worlds, if it is noisy. By default it has the model's coupling.
         ordered : bool, default False
             Whether the states rise as they are listed, so that a rule may test for "at or below".
+        latent : bool, default False
+            Whether nobody observes it, so that ``units="all"``, ``levers="all"`` and `simulate` leave it out.
 
         Returns
         -------
@@ -216,7 +232,7 @@ class ModelBuilder:
                     raise ModelError(
                         f"the mechanism of {name} gave {probability!r} as a probability"
                     ) from None
-        return self.table(name, values, causes, table, coupling=coupling, ordered=ordered)
+        return self.table(name, values, causes, table, coupling=coupling, ordered=ordered, latent=latent)
 
     def decision(self, name: str, states: Iterable[Any], parents: Sequence[str] = ()) -> Self:
         """Add a decision, for which `decide` is to find a rule.

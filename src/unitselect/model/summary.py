@@ -29,6 +29,12 @@ class VariableSummary(NamedTuple):
     equation: str | None = None
     bins: tuple[float, ...] | None = None
     ordered: bool = False
+    latent: bool = False
+
+    @property
+    def label(self) -> str:
+        """The name, with a mark if the variable is latent."""
+        return f"{self.name} (latent)" if self.latent else self.name
 
     @property
     def mechanism(self) -> str:
@@ -62,6 +68,7 @@ def summarize(model: "Model", name: str) -> VariableSummary:
         equation=formula.fields.get("equation") if formula else None,
         bins=variable.bins,
         ordered=variable.ordered,
+        latent=variable.latent,
     )
 
 
@@ -71,7 +78,9 @@ def summary_html(model: "Model", names: Sequence[str]) -> str:
     for name in names[: tuning.MAX_VARIABLES_SHOWN]:
         row = summarize(model, name)
         rows.append(
-            _html_row("td", name, listing(row.states), listing(row.parents), row.equation or row.mechanism)
+            _html_row(
+                "td", row.label, listing(row.states), listing(row.parents), row.equation or row.mechanism
+            )
         )
     notes = list(model.assumptions)
     if len(names) > tuning.MAX_VARIABLES_SHOWN:

@@ -28,7 +28,7 @@ def lever_objective(model: Model, objective: Objective | str) -> Objective:
 
 
 def lever_names(model: Model, levers: str | Iterable[str], objective: Objective) -> tuple[str, ...]:
-    """Find the levers that a caller named. `all` is every cause of the objective's variables, but none of those."""
+    """Find the levers that a caller named. `all` is every other observed cause of the objective's variables."""
     names = [levers] if isinstance(levers, str) and levers in model else parse_names(levers)
     if names != [ALL] or ALL in model:
         try:
@@ -38,12 +38,13 @@ def lever_names(model: Model, levers: str | Iterable[str], objective: Objective)
     outcomes = {subject.variable for subject in objective.subjects}
     causes = model.ancestors(outcomes) - outcomes
     found = tuple(
-        variable.name for variable in model.variables if variable.name in causes and not variable.auxiliary
+        variable.name
+        for variable in model.variables
+        if variable.name in causes and not (variable.auxiliary or variable.latent)
     )
     if not found:
-        raise OptionError(
-            f"{option('levers', ALL)} is every cause of the objective's variables, but there is none"
-        )
+        cause = "each is latent" if any(model[name].latent for name in causes) else "there is none"
+        raise OptionError(f"{option('levers', ALL)} is every cause of the objective's variables, but {cause}")
     return found
 
 

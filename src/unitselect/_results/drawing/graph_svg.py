@@ -33,6 +33,7 @@ _COLOURS_BY_ROLE = {
     DECISION: ("#fdebc8", "#b87700"),
     UTILITY: ("#cdeee3", "#00805d"),
     "hidden": ("#ffffff", "#7b8794"),
+    "latent": ("#ffffff", "#7b8794"),
 }
 _DASHES = ' stroke-dasharray="5 3"'
 _NOT_IN_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
@@ -51,6 +52,7 @@ def graph_svg(
 
     The ``<svg>`` element has no ids, styles or scripts, so a page may hold several. A noisy variable is dashed. In an
     influence diagram the arrows into decisions are dashed instead. A decision is a rectangle, and a utility a hexagon.
+    A latent variable is white, with a thick dashed outline.
 
     Parameters
     ----------
@@ -62,7 +64,8 @@ def graph_svg(
         The variables to draw, with the edges between them. By default all are drawn.
     """
     kinds = node_kinds(model)
-    roles = {**kinds, **{model[name].name: role for name, role in (highlight or {}).items()}}
+    latent = {variable.name: "latent" for variable in model.variables if variable.latent}
+    roles = {**latent, **kinds, **{model[name].name: role for name, role in (highlight or {}).items()}}
     if unknown_roles := set(roles.values()) - _COLOURS_BY_ROLE.keys():
         raise OptionError(f"unknown role {min(unknown_roles)!r}. The roles are: {listing(_COLOURS_BY_ROLE)}")
     wanted = set(model) if only is None else {model[name].name for name in only}
@@ -89,7 +92,7 @@ def graph_svg(
         centre = layout.nodes[name]
         top = centre.layer * pitch
         states = f": {listing(variable.states)}" if variable.states else ""
-        tooltip = _escape(f"{name}{states} ({variable.mechanism})")
+        tooltip = _escape(f"{variable.label}{states} ({variable.mechanism})")
         box = _box(centre.x, top, widths[name], role=roles.get(name), is_noisy=name in noisy)
         elements.append(f"<g><title>{tooltip}</title>{box}{_text(centre.x, top, _node_label(name))}</g>")
 
@@ -177,7 +180,7 @@ def _box(
 ) -> str:
     """Draw the outline of a node that is centred on `x`."""
     fill, outline = _COLOURS_BY_ROLE[role] if role else _PLAIN_COLOURS
-    dashes = _DASHES if is_noisy or role == "hidden" else ""
+    dashes = _DASHES if is_noisy or role in ("hidden", "latent") else ""
     paint = f'fill="{fill}" stroke="{outline}" stroke-width="{2 if role else 1.2}"{dashes}'
     left = x - width / 2
     if role == UTILITY:
