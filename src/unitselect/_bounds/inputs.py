@@ -12,6 +12,7 @@ from unitselect._tables.columns.column import Column
 from unitselect._tables.columns.column_types import distinct_amounts_if_many, may_be_codes
 from unitselect._tables.columns.count_column import detect_count_column
 from unitselect._tables.columns.partitions import can_be_read_again
+from unitselect._tables.columns.row_counting import FrequencyTable
 from unitselect._tables.io import ReadOptions, Source, open_table
 from unitselect._utils.errors import OptionError
 from unitselect._utils.mentions import option
@@ -73,6 +74,19 @@ def expand_column_patterns(
         if [*with_a_role, *adjust].count(name) > 1:
             raise OptionError(f"{name} is named twice among the units, the treatment and the outcome")
     return units, adjust
+
+
+def describe_dropped(
+    sample: FrequencyTable, weights: FloatArray, lacking: Sequence[str], *, like: str
+) -> tuple[str, ...]:
+    """State the assumption that is made of the people whom the `weights` leave out of a sample, if there are any."""
+    dropped = (sample.weights - weights).sum()
+    if not dropped:
+        return ()
+    return (
+        f"In {sample.name}, {dropped:,.0f} of {sample.weights.sum():,.0f} people were dropped for a blank "
+        f"{' or '.join(lacking)}. They are assumed to be like {like}.",
+    )
 
 
 def default_bins(columns: Sequence[Column], weights: FloatArray) -> dict[str, Cuts]:

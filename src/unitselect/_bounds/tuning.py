@@ -17,6 +17,12 @@ OBSERVATIONAL_SHARE_OF_ALPHA = 0.2
 MAX_MODEL_STRATA = 1 << 18
 """The most strata, over all segments, that are bounded separately on a model."""
 
+MAX_MODEL_PROGRAMME_SIZE = 2_000
+"""A model goes to the graph's solver if its polynomials' terms and its tables' entries are no more than this."""
+
+WORK_FOR_A_MODEL = 4_000
+"""The most work that the solver may then do for PNS, over all segments. If that is enough, PN and PS get as much."""
+
 # Messages
 
 SUGGESTED_COARSE_BINS = 4
@@ -62,6 +68,10 @@ MIN_ADJUSTMENT_BINS = 8
 
 # Reading a study under a graph
 
+MIN_SHARE_OF_BLANKS = 0.5
+"""A variable's blanks are kept if indicators account for more than this part of them. A rare state may be all blank by
+chance, and a few stray blanks must not hide an indicator."""
+
 MAX_VALUES_WITHOUT_KNOTS = 24
 """An averaged column with more different values than this is reduced to knots."""
 
@@ -102,6 +112,15 @@ LEAST_SQUARES_KNOTS = (0.0, 0.1, 0.3, 0.7, 1.5, 3.0, 6.0)
 MAX_GAUSS_NEWTON_STEPS = 12
 """The most steps of the fit to the equality constraints."""
 
+MAX_TRUST_REGION_STEPS = 60
+"""The most steps of the fit to rates that are products of unknowns."""
+
+FIRST_TRUST_RADIUS = 0.25
+"""How far an atom may move in one such step. It halves after each step that makes the fit worse."""
+
+NEGLIGIBLE_CHI_SQUARED = 1e-3
+"""That fit stops when a step changes its χ² by less than this."""
+
 WORK_FOR_NEAREST_RATES = 200
 """The work for deciding whether the measured rates fit, where the root relaxation leaves that open."""
 
@@ -109,6 +128,9 @@ WORK_FOR_NEAREST_RATES = 200
 
 WORK_FOR_BOUNDS = 12_000
 """The work of one search for a bound. It is divided by the number of units."""
+
+SEARCH_SHARE_OF_WORK = 0.25
+"""Where all the work is capped, it is at most this part of the cap. That leaves room for both ends to overrun."""
 
 MIN_WORK_FOR_BOUNDS = 100
 """The least work of such a search, however many units there are."""

@@ -136,6 +136,7 @@ def _read_study(
         monotone=monotone,
         order=assumptions.order,
         blank_arms=blank_arms,
+        may_model_blanks=assumptions.is_users_graph,
     )
     if not assumptions.is_users_graph:
         table = study.tables[0]
@@ -217,6 +218,11 @@ def _ignorability_claim(study: GraphStudy, variable: int, design: Design) -> Ign
         # Words such as "pending" were kept as states, but `target` would take them for blanks.
         is_direct = False
         design = replace(design, blank_outcome=DROP)
+    if partly_observed := study.names(study.tables[0].partly_observed):
+        # Scores would come from the complete rows alone, and the bounds already allow for the others.
+        is_direct = False
+        if outcome in partly_observed:
+            design = replace(design, blank_outcome=DROP)
     if outcome in queried and outcome not in (treatment, *conditioned) and not traits[outcome].cuts:
         # Its cells are read afresh, with all their spellings.
         del traits[outcome]

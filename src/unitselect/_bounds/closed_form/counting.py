@@ -12,7 +12,7 @@ from unitselect._bounds.closed_form.tian_pearl import (
     TREATED_FAILURE,
     TREATED_SUCCESS,
 )
-from unitselect._bounds.inputs import default_bins
+from unitselect._bounds.inputs import default_bins, describe_dropped
 from unitselect._studies.design.labels import NO_ARM, OTHER_ARM, match_arms, match_successes
 from unitselect._tables.columns.bins import Cuts, scale_from_labels
 from unitselect._tables.columns.categories import DiscreteVariable, categorise
@@ -80,6 +80,8 @@ class CountedTrial:
         How the treatment, the outcome and each unit variable were read.
     blank_outcome
         What the user said that a blank outcome means.
+    dropped
+        What is assumed of the people who were dropped for a blank, in words.
     """
 
     benefit: Benefit
@@ -89,6 +91,7 @@ class CountedTrial:
     other_arms: tuple[str, ...]
     traits: Mapping[str, Trait]
     blank_outcome: str | None
+    dropped: tuple[str, ...]
 
 
 def count_by_segment(
@@ -121,6 +124,11 @@ def count_by_segment(
         sample.weights_without((arm == NO_ARM) | np.isnan(success), f"{treatment.name} or {outcome.name}")
         for sample, arm, success in zip(samples, arms, outcomes, strict=True)
     ]
+    dropped: tuple[str, ...] = ()
+    for sample, people, row_arms, success in zip(samples, weights, arms, outcomes, strict=True):
+        blanks = {treatment.name: row_arms == NO_ARM, outcome.name: np.isnan(success)}
+        lacking = [name for name, rows in blanks.items() if sample.weights @ rows]
+        dropped += describe_dropped(sample, people, lacking, like="the others in their segment")
     for arm, label in enumerate(arm_labels):
         if not weights[0][arms[0] == arm].any():
             raise DataError(f"the trial has no complete row with {treatment.name}={label}")
@@ -155,6 +163,7 @@ def count_by_segment(
         other_arms=tuple(treatment.labels[code] for code in other_codes),
         traits={variable.name: _trait_of(variable) for variable in (treatment, outcome, *unit_variables)},
         blank_outcome=blank_outcome,
+        dropped=dropped,
     )
 
 

@@ -210,7 +210,7 @@ def _list_assumptions(counted: CountedTrial, no_contrarians: bool) -> tuple[str,
         f"The treatment ({benefit.treatment[0]}) was assigned at random within each segment, and one "
         "person's treatment does not affect another.",
         "The segments were fixed before treatment, and chosen without looking at the outcomes.",
-        "Any rows that lack a treatment or an outcome are like the others in their segment.",
+        *counted.dropped,
     ]
     if counted.blank_outcome not in (None, DROP):
         sentences.append(f"A blank {benefit.outcome[0]} means {counted.blank_outcome}.")

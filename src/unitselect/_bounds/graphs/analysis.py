@@ -94,6 +94,8 @@ class GraphAnalysis:
         The time limit, and the function to tell of progress.
     max_edges
         A smaller budget for the diagrams than usual, for a quick analysis with wider bounds.
+    max_work
+        The most work in all. The units that it does not reach have trivial bounds.
 
     Attributes
     ----------
@@ -116,12 +118,13 @@ class GraphAnalysis:
         alpha: float,
         limits: Limits,
         max_edges: int | None = None,
+        max_work: float = math.inf,
     ) -> None:
         self.study = study.without_redundant_confounding()
         self.alpha = alpha
         self.limits = limits
         self.unit_count = max(len(units), 1)
-        self.context = SolverContext(limits)
+        self.context = SolverContext(limits, max_work)
         self.responses = ResponseIndex(self.study)
         self.estimands = list(build_estimands(self.responses, units, limits))
         self.is_ready = False
@@ -144,7 +147,8 @@ class GraphAnalysis:
                 bounds = self._solve(estimand)
             if bounds is None and self._may_be_possible(estimand):
                 return self._trivial_bounds(estimand, _CONDITION_EMPTY_AT_FIT, rates_were_moved=True)
-            if bounds and bounds.low > bounds.high:
+            is_misfitted = not self.fit.misfitted_blocks.isdisjoint(self.relevant_blocks(estimand))
+            if bounds and (bounds.low > bounds.high or is_misfitted):
                 return self._trivial_bounds(estimand, _TOO_HARD, rates_were_moved=True)
             return bounds
         return self._trivial_bounds(estimand, self._why_unfinished, rates_were_moved=False)
@@ -211,7 +215,8 @@ class GraphAnalysis:
         self.is_ready = True
 
     def _region_at_fit(self) -> FeasibleRegion:
-        work_budget = max(tuning.WORK_FOR_BOUNDS // self.unit_count, tuning.MIN_WORK_FOR_BOUNDS)
+        work = int(min(tuning.WORK_FOR_BOUNDS, tuning.SEARCH_SHARE_OF_WORK * self.context.max_work))
+        work_budget = max(work // self.unit_count, tuning.MIN_WORK_FOR_BOUNDS)
         gap = tolerances.ATTAINED / 2
         return FeasibleRegion(self.blocks.block_of, self.fit.constraints, self.context, work_budget, gap)
 

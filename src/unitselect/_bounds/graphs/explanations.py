@@ -50,7 +50,7 @@ def refutation_error(
     study: GraphStudy, rates: Sequence[MeasuredRate], alpha: float, limits: Limits
 ) -> DataError:
     """Explain that some rates conflict, and suggest which assumption may be wrong."""
-    has_several_tables = len({rate.factor.table for rate in rates}) > 1
+    has_several_tables = len({rate.factor.table.name for rate in rates}) > 1
     arrows = _monotone_arrows_to_blame(study, alpha, limits)
     if arrows:
         noun = "arrows" if len(arrows) > 1 else "arrow"
@@ -109,6 +109,7 @@ def _causal_assumptions(study: GraphStudy, graph: CausalGraph) -> Iterator[str]:
             yield _describe_randomisation(study, graph, table, variable)
     if len(study.tables) > 1:
         yield "The two tables are separate samples of one population."
+    yield from study.missingness
     for arrow in study.monotone:
         cause, effect = (study.variables[variable] for variable in arrow)
         yield (

@@ -93,6 +93,8 @@ class RateFit:
         The atoms whose values follow from the fitted rates.
     moved_blocks
         The blocks whose fitted rates differ from the measured ones.
+    misfitted_blocks
+        Those of them for which the search found no rates that are near enough for chance to explain the move.
     rates_of, graph_constraints_of
         The rates and the graph's constraints, by subproblem.
     """
@@ -102,6 +104,7 @@ class RateFit:
     ) -> None:
         self.fixed_atoms: Point = {}
         self.moved_blocks: set[CoordinateBlock] = set()
+        self.misfitted_blocks: set[CoordinateBlock] = set()
         self.rates_of: dict[Subproblem, list[MeasuredRate]] = defaultdict(list)
         self.graph_constraints_of: dict[Subproblem, list[PolynomialConstraint]] = defaultdict(list)
         self._products = measurements.products
@@ -139,8 +142,57 @@ class RateFit:
         nearest = self._solve_least_squares(subproblem, structure, problem, work_budget, tolerances.ATTAINED)
         no_move = tolerances.ATTAINED * max(problem.cost.values())
         is_settled = known_infeasible or nearest.bound > no_move or nearest.value < no_move
-        if nearest.point and is_settled:
-            self._set_rates(subproblem, [_rate_at(rate, nearest.point) for rate in rates])
+        if not (nearest.point and is_settled):
+            return
+        point = nearest.point
+        has_products = not all(constraint.is_linear for constraint in problem.constraints)
+        if has_products and all(constraint.is_linear for constraint in structure):
+            point = self._descend(subproblem, point)
+        values = [_rate_at(rate, point) for rate in rates]
+        if has_products and _implausible_rates(rates, values, _chi_squared(rates, point)):
+            self.misfitted_blocks.update(subproblem.blocks)
+        self._set_rates(subproblem, values)
+
+    def _descend(self, subproblem: Subproblem, point: Point) -> Point:
+        """Improve a fit to rates that are products, for which an incumbent may be far from the nearest.
+
+        This is the Gauss–Newton method with a trust region. The graph's constraints must be linear, so that every
+        step ends at a model.
+        """
+        rates = self.rates_of[subproblem]
+        atoms = [atom for block in subproblem.blocks for atom in block.atoms]
+        chi_squared = _chi_squared(rates, point)
+        radius = tuning.FIRST_TRUST_RADIUS
+        for _ in range(tuning.MAX_TRUST_REGION_STEPS):
+            problem = _least_squares(rates, point, self._context.limits)
+            origin = point | dict.fromkeys(problem.ranges, 0.0)
+            tangents = [
+                PolynomialConstraint(linear_combination((1, tangent(constraint.polynomial, origin))))
+                for constraint in problem.constraints
+            ]
+            trust_region = [
+                PolynomialConstraint({(atom,): sign, (): radius - sign * point[atom]}, is_equality=False)
+                for atom in atoms
+                for sign in (1.0, -1.0)
+            ]
+            step = self._solve_least_squares(
+                subproblem,
+                [*self.graph_constraints_of[subproblem], *trust_region],
+                problem._replace(constraints=tangents),
+                work_budget=0,
+                gap=0.0,
+            ).point
+            if step is None:
+                break
+            gain = chi_squared - _chi_squared(rates, step)
+            if gain > 0:
+                point = step
+                chi_squared -= gain
+            else:
+                radius /= 2
+            if abs(gain) < tuning.NEGLIGIBLE_CHI_SQUARED:
+                break
+        return point
 
     def _fit(self, subproblem: Subproblem) -> None:
         rates = self.rates_of[subproblem]
@@ -254,18 +306,31 @@ class RateFit:
             point = nearest.point
             if max(abs(value_at(equation, point)) for equation in equations) <= tolerances.SHARE:
                 values = [_rate_at(rate, point) for rate in rates]
-                _check_plausible(rates, values, chi_squared=nearest.value)
+                if implausible := _implausible_rates(rates, values, chi_squared=nearest.value):
+                    raise RefutedError(implausible)
                 self._set_rates(subproblem, values)
                 return True
         return False
 
 
-def _check_plausible(rates: Sequence[MeasuredRate], values: Sequence[float], chi_squared: float) -> None:
-    """Raise `RefutedError` if some fitted values leave their intervals and the fit as a whole fails a χ² test."""
+def _implausible_rates(
+    rates: Sequence[MeasuredRate], values: Sequence[float], chi_squared: float
+) -> list[MeasuredRate]:
+    """List the rates whose fitted values leave their intervals, if the fit as a whole also fails a χ² test."""
     outside = [rate for rate, value in zip(rates, values, strict=True) if not rate.low <= value <= rate.high]
     if outside and chi_squared > chdtri(len(rates), tuning.ALPHA_OF_PRODUCT_EQUATIONS):
         one_of_each_pair = [rate for rate in outside if rate.state > 0 or not rate.is_binary]
-        raise RefutedError(one_of_each_pair or outside)
+        return one_of_each_pair or outside
+    return []
+
+
+def _standard_error(rate: MeasuredRate) -> float:
+    smoothed = (rate.successes + 1) / (rate.total + 2)
+    return math.sqrt(smoothed * (1 - smoothed) / rate.total)
+
+
+def _chi_squared(rates: Sequence[MeasuredRate], point: Point) -> float:
+    return math.fsum(((_rate_at(rate, point) - rate.observed) / _standard_error(rate)) ** 2 for rate in rates)
 
 
 def _propagate_products(products: Mapping[int, Monomial], fixed: Point) -> bool:
@@ -327,10 +392,9 @@ def _least_squares(rates: Sequence[MeasuredRate], fixed: Point, limits: Limits) 
     knots = tuning.LEAST_SQUARES_KNOTS
     for rate in rates:
         limits.check_time()
-        smoothed = (rate.successes + 1) / (rate.total + 2)
         # The constraint is the rate times its denominator, so its standard error is scaled alike.
         stratum_share = substitute(rate.denominator, fixed).get((), 0.0) or 1.0
-        standard_error = stratum_share * math.sqrt(smoothed * (1 - smoothed) / rate.total)
+        standard_error = stratum_share * _standard_error(rate)
         residual = rate.excess_over(rate.observed)
         for start, end in itertools.pairwise(knots):
             length = 1.0 if end == knots[-1] else (end - start) * standard_error

@@ -12,7 +12,7 @@ import numpy as np
 
 from unitselect._bounds import tuning
 from unitselect._bounds.arrays import FloatArray
-from unitselect._bounds.graphs.study import CountTable
+from unitselect._bounds.graphs.study import BLANK, CountTable
 
 
 def choose_knots(values: FloatArray, people: FloatArray) -> FloatArray:
@@ -44,7 +44,8 @@ def share_between_knots(
     """Split each row between two knots, so that the variable's states index the `knots` and not the `values`."""
     if variable not in table.states:
         return table
-    positions = np.interp(values, knots, np.arange(len(knots)))[table.states[variable]]
+    codes = table.states[variable]
+    positions = np.where(codes == BLANK, BLANK, np.interp(values, knots, np.arange(len(knots)))[codes])
     below = positions.astype(np.intp)
     people = np.concatenate([1 - (positions - below), positions - below]) * np.tile(table.people, 2)
     states = {other: np.tile(codes, 2) for other, codes in table.states.items()}

@@ -8,7 +8,8 @@ through C and the parents of C, and (Tian and Pearl, 2002)::
 
 where Q[S] is the probability that each variable of S responds to its parents' states with its own. Both are single
 atoms of one c-component, so each c-component can be treated alone. The rate of a variable with an unrecorded ancestor
-is a ratio of longer polynomials.
+is a ratio of longer polynomials. So is that of a partly observed variable, which comes last and is measured only in the
+strata that record it.
 
 Each rate also gets a Clopper–Pearson interval, with a Bonferroni correction so that all hold at once.
 """
@@ -23,7 +24,7 @@ import numpy as np
 from unitselect._bounds import tuning
 from unitselect._bounds.arrays import FloatArray
 from unitselect._bounds.graphs.responses import ResponseIndex, cancel_common_factors
-from unitselect._bounds.graphs.study import CountTable, GraphStudy
+from unitselect._bounds.graphs.study import BLANK, CountTable, GraphStudy
 from unitselect._bounds.intervals import IntervalArray, clopper_pearson
 from unitselect._bounds.programmes.diagram import TooLargeError
 from unitselect._bounds.programmes.polynomials import Monomial, Polynomial, linear_combination
@@ -39,7 +40,7 @@ class ChainFactor(NamedTuple):
     Attributes
     ----------
     table, variable
-        The table, and the variable.
+        The rows of the table that have the variable, and the variable.
     earlier
         The variables that come before it in the factorisation.
     given
@@ -54,6 +55,10 @@ class ChainFactor(NamedTuple):
     earlier: tuple[int, ...]
     given: tuple[int, ...]
     component: tuple[int, ...] = ()
+
+    def recorded_states(self, stratum: Sequence[int]) -> dict[int, int]:
+        """Map the `given` variables to their states in a stratum. A blank tells no more than the others do."""
+        return {other: state for other, state in zip(self.given, stratum, strict=True) if state != BLANK}
 
 
 class MeasuredRate(NamedTuple):
@@ -96,8 +101,8 @@ class MeasuredRate(NamedTuple):
     def describe(self, study: GraphStudy) -> str:
         """Write it as in ``P(Y=1 | X=0) = 0.25 (5 of 20)``."""
         event = study.describe_states([self.factor.variable], [self.state])
-        if self.stratum:
-            event += f" | {study.describe_states(self.factor.given, self.stratum)}"
+        if state_of := self.factor.recorded_states(self.stratum):
+            event += f" | {study.describe_states(state_of, state_of.values())}"
         return f"P({event}) = {figure(self.observed)} ({self.successes:,.0f} of {self.total:,.0f})"
 
 
@@ -123,7 +128,7 @@ class Measurements:
 def factorise(study: GraphStudy, table: CountTable) -> Iterator[ChainFactor]:
     """Yield a factor for each variable of a table. Those that lack a cause come last, and depend on all before."""
     earlier: list[int] = []
-    for variable in sorted(table.states):
+    for variable in sorted(table.fully_observed):
         parents = set(study.parents[variable])
         has_all_parents = parents <= set(earlier)
         if variable in table.randomized and parents & set(table.states) <= set(earlier):
@@ -141,8 +146,8 @@ def factorise(study: GraphStudy, table: CountTable) -> Iterator[ChainFactor]:
             given = sorted(families - {variable})
             yield ChainFactor(table, variable, tuple(earlier), tuple(given), tuple(component))
             earlier.append(variable)
-    for variable in sorted(set(table.states) - set(earlier)):
-        yield ChainFactor(table, variable, tuple(earlier), tuple(earlier))
+    for variable in (*sorted(table.fully_observed - set(earlier)), *table.partly_observed):
+        yield ChainFactor(table.recording(variable), variable, tuple(earlier), tuple(earlier))
         earlier.append(variable)
 
 
@@ -179,7 +184,7 @@ def measure_rates(responses: ResponseIndex, alpha: float, limits: Limits) -> Mea
         highs = intervals.high.reshape(-1, state_count).tolist()
         for row, stratum in enumerate(map(tuple, strata.tolist())):
             limits.check_time()
-            state_of = dict(zip(factor.given, stratum, strict=True))
+            state_of = factor.recorded_states(stratum)
             try:
                 if factor.component:
                     denominator, numerators = _ratios_of_atoms(

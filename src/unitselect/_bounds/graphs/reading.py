@@ -10,10 +10,12 @@ import numpy as np
 from unitselect._bounds import tuning
 from unitselect._bounds.arrays import FloatArray, IndexArray
 from unitselect._bounds.graphs.knots import choose_knots, share_between_knots
+from unitselect._bounds.graphs.missingness import Missingness, find_missingness
 from unitselect._bounds.graphs.outcomes import OutcomeCleaner
 from unitselect._bounds.graphs.preparation import affected_by, check_trial_is_unconfounded, prepare_graph
-from unitselect._bounds.graphs.study import CountTable, GraphStudy
+from unitselect._bounds.graphs.study import BLANK, CountTable, GraphStudy
 from unitselect._bounds.inputs import TableInputs, default_bins
+from unitselect._studies.design.roles import DROP
 from unitselect._tables.columns.bins import Cuts, checked_bins
 from unitselect._tables.columns.categories import (
     DiscreteVariable,
@@ -51,8 +53,8 @@ class _VariableEncoder:
 
     Attributes
     ----------
-    weights
-        For each sample, the people in each row, or 0 if the row is incomplete.
+    missingness
+        What becomes of each sample's blanks.
     stated_bins, bins, orders
         The bins that the user gave, those with the defaults added, and the orders of states that the user gave.
     queried, averaged
@@ -63,7 +65,7 @@ class _VariableEncoder:
 
     graph: CausalGraph
     samples: Sequence[FrequencyTable]
-    weights: Sequence[FloatArray]
+    missingness: Sequence[Missingness]
     stated_bins: Mapping[str, int | Cuts]
     bins: Mapping[str, int | Cuts]
     orders: Mapping[str, list[object]]
@@ -79,16 +81,26 @@ class _VariableEncoder:
         """Encode the next variable."""
         positions = [position for position, sample in enumerate(self.samples) if name in sample.columns]
         columns = [self.samples[position].columns[name] for position in positions]
-        categories = self._categories(name, columns, [self.weights[position] for position in positions])
-        for position, codes in zip(positions, categories.codes, strict=True):
-            self.states.setdefault(position, {})[len(self.variables)] = codes
+        weights = [self.missingness[position].recorded_weights(name) for position in positions]
+        categories = self._categories(name, columns, weights)
+        for position, people, codes in zip(positions, weights, categories.codes, strict=True):
+            states = np.full(len(people), BLANK, np.intp)
+            states[people > 0] = codes
+            is_kept = self.missingness[position].weights > 0
+            self.states.setdefault(position, {})[len(self.variables)] = states[is_kept]
         uniform = np.full(len(categories.labels), 1 / len(categories.labels))
         self.variables.append(Variable(name, categories.labels, (), uniform, bins=categories.cuts))
+
+    def affects_blanks(self, name: str) -> bool:
+        """Return whether a variable affects an indicator of blanks, or anything that is partly observed."""
+        affected = affected_by(self.graph, [name])
+        return any(not affected.isdisjoint({*found.indicators, *found.blanks}) for found in self.missingness)
 
     def _categories(
         self, name: str, columns: Sequence[Column], weights: Sequence[FloatArray]
     ) -> DiscreteVariable:
         knotted_names = [self.variables[variable].name for variable in self.knotted]
+        knotted_names = [knotted for knotted in knotted_names if not self.affects_blanks(knotted)]
         if knotted_names and name in affected_by(self.graph, knotted_names):
             # Sharing people between knots would blur what follows from them. Ignoring that only widens the bounds.
             codes = [np.zeros(np.count_nonzero(people), np.intp) for people in weights]
@@ -117,6 +129,7 @@ def read_graph_study(
     monotone: Sequence[tuple[str, str]],
     order: Mapping[str, Iterable[object]] | None,
     blank_arms: Mapping[str, str],
+    may_model_blanks: bool,
 ) -> GraphStudy:
     """Read the tables, and number the variables and their states.
 
@@ -134,6 +147,8 @@ def read_graph_study(
         For some variables, their states from low to high.
     blank_arms
         For a treatment whose control is a blank, the label that the blank takes.
+    may_model_blanks
+        Whether the graph may account for blanks. Otherwise every row with one is dropped.
     """
     randomized = _find_in_graph(graph, randomized, "the randomised variable")
     intervened, queried = _objective_variables(graph, objective)
@@ -157,13 +172,24 @@ def read_graph_study(
         blanks={**blank_arms, **outcomes.blank_labels},
     )
     samples = _read_samples(inputs, table_columns, binning, outcomes, kept_as_written=orders)
-    weights = [sample.complete_case_weights() for sample in samples]
+    always_dropped = outcomes.named_states if outcomes.blank_outcome == DROP else ()
+    missingness = [
+        find_missingness(
+            sample,
+            binning,
+            always_dropped=always_dropped if may_model_blanks else names,
+            averaged=averaged,
+            match_case=inputs.match_case,
+        )
+        for sample in samples
+    ]
+    _check_assignment_is_recorded(graph, randomized, missingness[0])
     encoder = _VariableEncoder(
         graph=graph,
         samples=samples,
-        weights=weights,
+        missingness=missingness,
         stated_bins=stated_bins,
-        bins=_with_default_bins(binning.bins, samples, weights),
+        bins=_with_default_bins(binning.bins, samples, [found.weights for found in missingness]),
         orders=orders,
         queried=queried,
         averaged=averaged,
@@ -174,16 +200,33 @@ def read_graph_study(
         encoder.add(name)
 
     number_of = {name: number for number, name in enumerate(names)}
-    return GraphStudy(
+    study = GraphStudy(
         variables=tuple(encoder.variables),
         parents=tuple(tuple(sorted(number_of[cause] for cause in graph.parents[name])) for name in names),
         hidden=tuple(frozenset(number_of[name] for name in effects) for effects in graph.hidden),
         monotone=tuple(sorted({(number_of[cause], number_of[effect]) for cause, effect in monotone})),
-        tables=_count_tables(encoder, frozenset(number_of[name] for name in randomized)),
+        tables=_count_tables(encoder, number_of, randomized),
         objective=objective.resolve(Model(encoder.variables)),
         units=tuple(number_of[name] for name in units),
         knotted=tuple(encoder.knotted),
+        missingness=tuple(sentence for found in missingness for sentence in found.assumptions),
     )
+    for variable in study.knotted:
+        if encoder.affects_blanks(names[variable]):
+            # Its effects cannot be ignored, and they depend on the amount and not only on the knot.
+            study = study.confounded_with_children(variable)
+    return study
+
+
+def _check_assignment_is_recorded(graph: CausalGraph, randomized: Sequence[str], trial: Missingness) -> None:
+    """Refuse a trial that only partly records an arm or what its propensity depended on. Its rates need both."""
+    for name in randomized:
+        if lacking := [other for other in (name, *graph.parents[name]) if other in trial.blanks]:
+            raise DataError(
+                f"{lacking[0]} is never recorded in some states of {listing(sorted(trial.indicators))}. Dropping "
+                f"those rows could bias the bounds, and without {lacking[0]} they are no trial of {name}. To keep "
+                f"them, leave {name} out of {option('randomized')}"
+            )
 
 
 def _find_in_graph(graph: CausalGraph, names: Iterable[str], role: str) -> list[str]:
@@ -386,17 +429,20 @@ def _warn_of_alphabetical_order(categories: DiscreteVariable) -> None:
         )
 
 
-def _count_tables(encoder: _VariableEncoder, randomized: frozenset[int]) -> tuple[CountTable, ...]:
+def _count_tables(
+    encoder: _VariableEncoder, number_of: Mapping[str, int], randomized: Sequence[str]
+) -> tuple[CountTable, ...]:
     """Assemble the encoded samples. Only the first has `randomized` variables."""
     tables = []
-    for position, (sample, people) in enumerate(zip(encoder.samples, encoder.weights, strict=True)):
+    for position, (sample, found) in enumerate(zip(encoder.samples, encoder.missingness, strict=True)):
         is_first = position == 0
         is_ambiguous = not is_first and sample.name == encoder.samples[0].name
         table = CountTable(
             name="the observational data" if is_ambiguous else sample.name,
             states=encoder.states[position],
-            people=people[people > 0],
-            randomized=randomized if is_first else frozenset(),
+            people=found.weights[found.weights > 0],
+            randomized=frozenset(number_of[name] for name in randomized if is_first),
+            partly_observed=tuple(number_of[name] for name in found.blanks),
         )
         for variable, (values, knots) in encoder.knotted.items():
             table = share_between_knots(table, variable, values, knots)

@@ -18,7 +18,7 @@ def natural_tables(study: GraphStudy) -> list[CountTable]:
     return [
         table
         for table in study.tables
-        if set(study.units) <= set(table.states) - study.descendants(table.randomized)
+        if set(study.units) <= table.fully_observed - study.descendants(table.randomized)
     ]
 
 
@@ -53,6 +53,7 @@ def _shares_if_independent(study: GraphStudy) -> list[float]:
     marginals = []
     for variable in study.units:
         table = next(table for table in reversed(study.tables) if variable in table.states)
+        table = table.recording(variable)
         counts = np.bincount(table.states[variable], table.people, study.sizes[variable])
         marginals.append((counts / table.people.sum()).tolist())
     return [math.prod(shares) for shares in itertools.product(*marginals)]
@@ -67,7 +68,8 @@ class EmptyStratumFinder:
         for table in study.tables:
             for variable in set(table.states) - table.randomized:
                 parents = study.parents[variable]
-                if set(parents) <= set(table.states):
+                # A row that lacks a parent may be in any stratum.
+                if set(parents) <= table.fully_observed:
                     settings, _ = table.strata(parents)
                     self._seen_settings.setdefault(variable, set()).update(map(tuple, settings.tolist()))
 

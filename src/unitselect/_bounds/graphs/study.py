@@ -17,6 +17,9 @@ from unitselect.objective import Objective
 Unit: TypeAlias = tuple[int, ...]
 """A state of each unit variable, which picks out one segment."""
 
+BLANK = -1
+"""The state of a partly observed variable in a row that lacks it."""
+
 
 @dataclass(frozen=True, eq=False)
 class CountTable:
@@ -32,12 +35,29 @@ class CountTable:
         The number of people that each row stands for.
     randomized
         The variables that were assigned at random.
+    partly_observed
+        The variables that are `BLANK` in some rows. Whether one is may depend on those before it in this list, and on
+        the fully observed ones (see `missingness`).
     """
 
     name: str
     states: dict[int, IndexArray]
     people: FloatArray
     randomized: frozenset[int]
+    partly_observed: tuple[int, ...] = ()
+
+    @property
+    def fully_observed(self) -> set[int]:
+        """The variables that every row has."""
+        return self.states.keys() - self.partly_observed
+
+    def recording(self, variable: int) -> "CountTable":
+        """Keep the rows that have a variable."""
+        if variable not in self.partly_observed:
+            return self
+        rows = self.states[variable] != BLANK
+        states = {other: codes[rows] for other, codes in self.states.items()}
+        return replace(self, states=states, people=self.people[rows])
 
     def strata(self, variables: Sequence[int]) -> tuple[IndexArray, IndexArray]:
         """Group the rows by some variables.
@@ -50,7 +70,8 @@ class CountTable:
             The number of each row's combination.
         """
         columns = [self.states[variable] for variable in variables]
-        keys = row_keys(columns, (int(column.max()) + 1 for column in columns), len(self.people))
+        codes = [column - BLANK for column in columns]
+        keys = row_keys(codes, (int(column.max()) + 1 for column in codes), len(self.people))
         _, first_rows, stratum_of_row = np.unique(keys, return_index=True, return_inverse=True)
         settings = np.array([column[first_rows] for column in columns], np.intp)
         return settings.reshape(len(columns), len(first_rows)).T, stratum_of_row
@@ -84,6 +105,8 @@ class GraphStudy:
         The unit variables.
     knotted
         The variables whose many values were reduced to a few knots (see `knots`).
+    missingness
+        What is assumed of the people with blanks, in words.
     """
 
     variables: tuple[Variable, ...]
@@ -94,6 +117,7 @@ class GraphStudy:
     objective: Objective
     units: tuple[int, ...]
     knotted: tuple[int, ...] = ()
+    missingness: tuple[str, ...] = ()
 
     @cached_property
     def number_of(self) -> dict[str, int]:
@@ -153,6 +177,24 @@ class GraphStudy:
     def describe_arrow(self, arrow: tuple[int, int]) -> str:
         """Write an arrow as in ``A -> B``."""
         return " -> ".join(self.names(arrow))
+
+    def confounded_with_children(self, variable: int) -> "GraphStudy":
+        """Let a variable's children depend on all that it depends on, which can only widen the bounds."""
+        children = {child for child, parents in enumerate(self.parents) if variable in parents}
+        parents = tuple(
+            tuple(sorted({*causes, *self.parents[variable]})) if child in children else causes
+            for child, causes in enumerate(self.parents)
+        )
+        causes = [effects for effects in self.hidden if variable in effects] or [frozenset([variable])]
+        others = [effects for effects in self.hidden if variable not in effects]
+        hidden = (*others, *(effects | children for effects in causes))
+        # An arrow from one of its parents to a child now carries the path through the variable too.
+        monotone = tuple(
+            (cause, effect)
+            for cause, effect in self.monotone
+            if not (cause in self.parents[variable] and effect in children)
+        )
+        return replace(self, parents=parents, hidden=hidden, monotone=monotone)
 
     def without_redundant_confounding(self) -> "GraphStudy":
         """Remove the arrows from hidden causes that change no bound, which makes the c-components smaller.

@@ -220,7 +220,7 @@ def _mechanism(
     parents = study.parents[variable]
     if not response_tables:
         # It was only ever randomised, so it keeps the trial's shares, with at least one person in each state.
-        table = next(table for table in study.tables if variable in table.states)
+        table = next(table for table in study.tables if variable in table.states).recording(variable)
         counts = np.maximum(np.bincount(table.states[variable], table.people, size), 1)
         return replace(placeholder, table=counts / counts.sum())
     first_cause = next(iter(response_tables))

@@ -1,5 +1,6 @@
 """Access to the linear solver HiGHS: its options, its errors, a pool of solvers, and a count of the work done."""
 
+import math
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,12 +48,19 @@ class SolverContext:
     """What all the programmes of one analysis share: the limits, a count of their work, and a pool of solvers.
 
     Searches have budgets of work and not of time, so that a run repeats exactly. One unit of work is one small
-    programme, or about a third of a millisecond.
+    programme, or about a third of a millisecond. A search may overrun its budget, but no programme is begun after
+    `max_work`.
     """
 
     limits: Limits
+    max_work: float = math.inf
     work: float = 0.0
     _idle_solvers: list[Any] = field(default_factory=list)
+
+    def check_work(self) -> None:
+        """Raise `LimitError` if all the work that was allowed is done."""
+        if self.work > self.max_work:
+            raise LimitError("the budget of work is spent")
 
     def borrow_solver(self, owner: object) -> Any:
         """Return an empty solver, which goes back to the pool when its owner is gone.

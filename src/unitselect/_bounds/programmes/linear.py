@@ -339,6 +339,7 @@ class LinearProgramme:
 
     def _run_solver(self) -> LinearResult:
         """Solve the programme as it is loaded, and count the work."""
+        self.context.check_work()
         solver = self._solver
         seconds_left = self.context.limits.seconds_left
         if not seconds_left:
