@@ -82,9 +82,10 @@ class Segment:
     notes : tuple of str
         Remarks on this segment, such as why its bounds are wide.
     sharp : bool or None
-        Under a causal graph, whether models are proven to attain both bounds. Otherwise it is None.
+        Under a causal graph or on a model, whether both bounds are proven to be attained. For a trial it is None.
     attained : (float, float) or None
-        Under a causal graph, the least and the greatest value of the models that were found.
+        Under a causal graph, the least and the greatest value of the models that were found. On a model, the bounds
+        if they are sharp.
     doubted : bool
         Whether a finding undermines the confidence interval.
     limits : {"exact", "large-sample"} or None
@@ -134,8 +135,8 @@ class Segment:
         Returns
         -------
         dict
-            The attributes, the value and the decision. Only under a causal graph does it have ``sharp``,
-            ``attained`` and ``limits``.
+            The attributes, the value and the decision. Only under a causal graph or on a model does it have
+            ``sharp``, ``attained`` and ``limits``.
         """
         document = {
             **vars(self),
@@ -318,6 +319,8 @@ class Bounds(Result):
         figures["notes"] = ["; ".join(segment.notes) for segment in segments]
         if self.graph:
             figures |= self._attribute_columns("limits")
+        elif self.model:
+            figures |= self._attribute_columns("sharp")
         return with_unit_columns(list(segments[0].unit), [segment.unit for segment in segments], figures)
 
     def _attribute_columns(self, *names: str) -> Columns:

@@ -71,7 +71,7 @@ def bounds(
     - For a randomised trial, it bounds a benefit or a profit.
     - With a `graph`, it bounds any objective over all the models that have that graph and reproduce the data. This
       covers non-compliance, hidden confounders and mediators.
-    - For a model with noisy tables, it bounds a benefit over every coupling.
+    - For a model with noisy tables, it bounds a benefit over every coupling, and says whether that is ``sharp``.
 
     Bounds from data come with confidence intervals, and the table's other columns are checked against the stated
     design. A segment's decision is ``"target"`` only if its whole interval is above zero.
@@ -120,7 +120,8 @@ def bounds(
     ignore : str or list of str, optional
         Columns to leave out of the checks of the design.
     blank_outcome : str or float, optional
-        The outcome that a blank stands for, or ``"drop"`` to leave such rows out.
+        The outcome that a blank stands for, or ``"drop"`` to leave such rows out. By default they are left out too,
+        unless a variable of the `graph` records which outcomes are blank. The bounds then allow for any outcome there.
     bins : dict, optional
         For some columns of numbers, a number of bins or a list of cut points. With 0, each number is its own state.
     match_case : bool, default False
@@ -138,8 +139,8 @@ def bounds(
     latest_year : int, optional
         The latest year that a two-digit year can mean.
     time_limit : float, optional
-        The most seconds to spend on the programmes of a graph. Bounds that are unfinished by then are valid but wider.
-        Making them may take up to a quarter longer, and the checks of the design still run in full.
+        The most seconds to spend on the programmes of a graph or a model. Bounds that are unfinished by then are valid
+        but wider. Making them may take up to a quarter longer, and the checks of the design still run in full.
     progress : callable, optional
         A function that is called with a `Progress` from time to time.
     output : path, optional
@@ -274,7 +275,7 @@ def bounds(
                 "on a model this profit is exact under any coupling, so use `select` or `policy`"
             )
         result = bounds_on_model(
-            read_or_take(data, encoding), goal, unit_names, no_contrarians=no_contrarians
+            read_or_take(data, encoding), goal, unit_names, no_contrarians=no_contrarians, limits=limits
         )
     elif graph is None and not covariates and isinstance(goal, Benefit):
         result = bounds_on_trial(

@@ -9,7 +9,8 @@ causes join, are independent (Tian and Pearl, 2002).
 
 The modules, in the order in which they are used:
 
-1. `reading`, with `preparation`, `outcomes` and `knots`, turns the tables and the graph into a `study.GraphStudy`.
+1. `reading`, with `preparation`, `outcomes`, `missingness` and `knots`, turns the tables and the graph into a
+   `study.GraphStudy`.
 2. `responses` writes the probability of a counterfactual event as a polynomial. `estimands` does so for the
    objective, and `rates` for what the tables measure.
 3. `identification` and `response_blocks` add the constraints of the graph, and `fitting` those of the data.
@@ -17,4 +18,6 @@ The modules, in the order in which they are used:
    confidence intervals.
 5. `segments` assembles the result, with the help of `strata`, `independence` and `explanations`.
 6. `follow_up` answers later questions on a result, and `witness` and `latent_fit` build the models that it returns.
+
+`model_study` puts a model's own tables through steps 2 to 4.
 """

@@ -46,6 +46,10 @@ def bounds_view(bounds: Bounds) -> View:
         remarks.append(f"Skip {count_of(len(skipped), 'segment')} that cannot pay.")
     if undecided:
         remarks += _undecided_sentences(bounds, undecided)
+    if bounds.model and (loose := sum(not segment.sharp for segment in bounds.segments)):
+        remarks.append(
+            f"The bounds of {count_of(loose, 'segment')} are not proven sharp: they hold, but may be too wide."
+        )
     remarks += finding_sentences(bounds.findings)
 
     shown = list(bounds.segments)
@@ -137,8 +141,9 @@ def _segment_table(bounds: Bounds, shown: Sequence[Segment]) -> TextTable:
         columns[f"{confidence_level(bounds.confidence)} CI"] = [
             interval_text((segment.confidence_lower, segment.confidence_upper)) for segment in shown
         ]
-    if bounds.graph:
+    if bounds.graph or bounds.model:
         columns["sharp"] = ["yes" if segment.sharp else "no" for segment in shown]
+    if bounds.graph:
         if any(segment.attained and not segment.sharp for segment in shown):
             columns["attained"] = [interval_text(segment.attained) for segment in shown]
     else:

@@ -121,8 +121,9 @@ def _segment_chart(bounds: Bounds, shown: Sequence[Segment]) -> BarChart:
         columns[f"{confidence_level(bounds.confidence)} CI"] = [
             interval_text((segment.confidence_lower, segment.confidence_upper)) for segment in shown
         ]
-    if bounds.graph:
+    if bounds.graph or bounds.model:
         columns["Sharp"] = ["yes" if segment.sharp else "not proven" for segment in shown]
+    if bounds.graph:
         if any(segment.attained and not segment.sharp for segment in shown):
             columns["Attained"] = [interval_text(segment.attained) for segment in shown]
     else:
@@ -162,6 +163,8 @@ def _segment_caption(bounds: Bounds, measure: str) -> str:
     caption += " A segment is a target only if all of this lies above zero."
     if bounds.graph:
         caption += " A range is sharp if models that fit the graph and the data reach both of its ends."
+    elif bounds.model:
+        caption += " A range is sharp if couplings of the model's tables reach both of its ends."
     return caption
 
 
