@@ -26,6 +26,7 @@ from .api import Solution as Solution
 from .api import StrategyRule as StrategyRule
 from .api import apply as apply
 from .api import bounds as bounds
+from .api import credible_interval as credible_interval
 from .api import decide as decide
 from .api import fit as fit
 from .api import judge as judge

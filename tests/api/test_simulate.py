@@ -63,7 +63,7 @@ def test_a_seed_gives_the_same_people_whatever_the_batches_the_count_or_the_inte
     monkeypatch.setattr(tuning, "SIMULATION_BATCH_CELLS", 1000)
     stages = []
     assert us.simulate(MODEL, 700, seed=3, progress=stages.append).head(500).equals(frame)
-    assert len(stages) > 1 and "100%" in stages[-1].stage
+    assert len(stages) > 1 and stages[-1].fraction == 1
     treated = us.simulate(MODEL, 500, seed=3, do="Ad=yes")
     assert treated[frame.Ad == "yes"].equals(frame[frame.Ad == "yes"])
 

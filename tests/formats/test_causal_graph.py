@@ -28,7 +28,7 @@ strict digraph "my graph" {
 
 def parents(graph):
     """Read a graph, and return the set of parents of each variable."""
-    return {name: set(causes) for name, causes in read_graph(graph).items()}
+    return {name: set(causes) for name, causes in read_graph(graph).parents.items()}
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_list_of_causes_without_braces_is_questioned():
     [
         ("X->Y, X<->Y", "hidden confounding"),
         ("dag { X -> Y X <-> Y }", "hidden confounding"),
-        ("dag { U [latent] U -> X U -> Y }", "U as unobserved.*hidden confounding"),
+        ("dag { U [latent] }", "no measured variables"),
         ('digraph { X -> Y [dir="both", style=dashed] }', "hidden confounding"),
         ("digraph { edge [dir=both]; X -> Y }", "hidden confounding"),
         ("pdag { X -- Y }", "no definite direction"),

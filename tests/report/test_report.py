@@ -71,7 +71,7 @@ def test_the_page_stands_alone_and_labels_stay_text(results, tmp_path, kind):
 
 
 def test_the_page_has_the_results_figures(results, tmp_path):
-    assert f"Treat the 40% who are picked by 2 rules, for a gain of {results['policy'].gain:.3g}" in page_of(
+    assert f"treat the 40% who are picked by 2 rules, for a gain of {results['policy'].gain:.3g}" in page_of(
         results["policy"], tmp_path
     )
     assert f"Responder: {100 * results['select'].best.mix['responder']:.1f}%" in page_of(

@@ -22,7 +22,10 @@ from unitselect._utils.limits import Limits
 from unitselect._utils.trees import height, leaves
 
 LIFT = "P(Y[X=1]=1) - P(Y[X=0]=1)"
-pytestmark = pytest.mark.filterwarnings("error::unitselect.UnitSelectWarning")
+# The random problems may have units that the treatment affects.
+pytestmark = pytest.mark.filterwarnings(
+    "error::unitselect.UnitSelectWarning", "ignore:.*the treatment affects"
+)
 
 
 class Truth:

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 class ModelJudgement(Result):
     """The exact gain of a policy in a causal model, as `judge` computes it.
 
-    Gains are per head of the model's population, against treating nobody. They have no sampling error. The gain is a
-    range only if it depends on a coupling that was not stated. The table of `to_frame` has one row.
+    Gains are per head of the model's population, against treating nobody. They are exact for the model's tables. The
+    gain is a range only if it depends on a coupling that was not stated. The table of `to_frame` has one row.
 
     Attributes
     ----------
@@ -36,6 +36,10 @@ class ModelJudgement(Result):
         The gain under the monotone and under the independent coupling if it is left open, and otherwise empty.
     assumptions : tuple of str
         What the figures rest on.
+    credible : (float, float) or None
+        On a fitted model, the credible interval of the gain, under any coupling if that is left open.
+    confidence : float or None
+        The level that was asked of that interval. It is None unless the model is a fitted one.
 
     See Also
     --------
@@ -60,17 +64,23 @@ class ModelJudgement(Result):
     over_everyone: float | None
     couplings: Mapping[str, float]
     assumptions: tuple[str, ...]
+    credible: tuple[float, float] | None = None
+    confidence: float | None = None
 
     @property
     def verdict(self) -> Literal["pays", "unproven", "nobody"]:
         """The conclusion in one word.
 
         It is "nobody" if the policy treats no one, "pays" if `gain_lower` is above zero, and otherwise "unproven".
-        A model with a caution among its assumptions never gives "pays".
+        On a fitted model, it is the credible interval that must be above zero. With a caution among the assumptions,
+        it is never "pays".
         """
         if not self.share:
             return "nobody"
-        return "pays" if self.gain_lower > 0 and not cautions(self.assumptions) else "unproven"
+        is_positive = self.gain_lower > 0
+        if self.confidence is not None:
+            is_positive = self.credible is not None and self.credible[0] > 0
+        return "pays" if is_positive and not cautions(self.assumptions) else "unproven"
 
     def sentences(self) -> list[str]:
         """Put the judgement in words.
@@ -97,6 +107,7 @@ class ModelJudgement(Result):
         }
         if self.over_everyone is not None:
             document["over_everyone"] = dict.fromkeys(("gain", "lower", "upper"), self.over_everyone)
+        document["credible"] = list(self.credible) if self.credible else None
         document["couplings"] = dict(self.couplings)
         document["assumptions"] = list(self.assumptions)
         return document
@@ -104,6 +115,8 @@ class ModelJudgement(Result):
     def _columns(self) -> Columns:
         names = ("verdict", "gain", "gain_lower", "gain_upper", "share")
         columns = {name: [getattr(self, name)] for name in names}
+        if self.credible:
+            columns |= {"credible_lower": [self.credible[0]], "credible_upper": [self.credible[1]]}
         return columns | {f"gain_{coupling}": [gain] for coupling, gain in self.couplings.items()}
 
     def _view(self) -> "View":

@@ -137,6 +137,12 @@ def confidence_level(confidence: float) -> str:
     return f"{100 * confidence:g}%"
 
 
+def credible_text(interval: tuple[float, float], confidence: float | None) -> str:
+    """Format a credible interval, as in "95% credible interval 5.21 to 6.83"."""
+    level = f"{confidence_level(confidence)} " if confidence else ""
+    return f"{level}credible interval {interval_text(interval)}"
+
+
 def stop_reason(stats: Mapping[str, object]) -> str:
     """Say what stopped a solver, in words that follow "Stopped"."""
     return _STOP_REASONS.get(str(stats.get("stopped_by")), "early")

@@ -10,7 +10,7 @@ from unitselect._results.acting.ensemble import Ensemble
 from unitselect._results.estimate import with_interval
 from unitselect._results.evidence import Evidence
 from unitselect._results.findings import Finding
-from unitselect._results.phrases import join_states
+from unitselect._results.phrases import credible_text, join_states
 from unitselect._results.result import Columns, Result, with_unit_columns
 from unitselect._results.rule_tree import Rule, Tree, Unrestricted, states_of
 from unitselect._tables.columns.traits import Trait
@@ -98,6 +98,12 @@ class Policy(Result):
         From a trial, the estimates, the comparisons and the diagnostics of the study.
     ensemble : Ensemble or None
         The outcome models of a flexible policy, as plain numbers.
+    credible : (float, float) or None
+        On a fitted model, the credible interval of the gain, which allows for the policy having been chosen there.
+    confidence : float or None
+        The level of that interval.
+    chosen_on : str or None
+        The fingerprint of that fitted model, by which `judge` knows it again.
 
     See Also
     --------
@@ -142,6 +148,9 @@ class Policy(Result):
     ensemble: Ensemble | None = None
     # The solver is above the results, so it hands in the function that a page needs of it.
     _mixes: Callable[["Policy", Sequence[Rule]], Mixes] | None = field(default=None, compare=False)
+    credible: tuple[float, float] | None = None
+    confidence: float | None = None
+    chosen_on: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -157,7 +166,8 @@ class Policy(Result):
     def __repr__(self) -> str:
         kind = "flexible Policy" if self.ensemble else f"Policy with {len(self.rules)} rules"
         if self.evidence is None:
-            return f"<{kind}: gain {self.gain:.6g}, share {self.share:.6g}>"
+            interval = f" ({credible_text(self.credible, self.confidence)})" if self.credible else ""
+            return f"<{kind}: gain {self.gain:.6g}{interval}, share {self.share:.6g}>"
         gain = with_interval(self.evidence.estimate, self.evidence.confidence)
         return f"<{kind}: gain {gain}, share {self.share:.6g}, {self.verdict}>"
 
@@ -222,7 +232,7 @@ class Policy(Result):
         -------
         dict
             The ``gain``, the ``share`` and the ``rules``, and all the ``leaves`` of any tree. From a trial it also has
-            the ``verdict`` and the evidence, and otherwise the ``bound``.
+            the ``verdict`` and the evidence, and otherwise the ``bound`` and the ``credible`` interval.
         """
         document: dict[str, Any] = {}
         if self.evidence:
@@ -248,6 +258,7 @@ class Policy(Result):
             document["reads"] = columns_read(self)
         else:
             document["bound"] = self.bound
+            document["credible"] = list(self.credible) if self.credible else None
         document["assumptions"] = list(self.assumptions)
         return document
 

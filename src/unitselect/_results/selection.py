@@ -41,6 +41,8 @@ class RankedUnit:
         Pr(u), the unit's share of the population. It may underflow to 0.
     log10_share : float
         The logarithm of that share, which does not underflow.
+    credible : (float, float) or None
+        On a fitted model, the credible interval of the value, which allows for the unit having been chosen there.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class RankedUnit:
     log10_share: float
     _details: _LazyUnitDetails = field(repr=False, compare=False)
     _rank: int = field(repr=False, compare=False)
+    credible: tuple[float, float] | None = None
 
     @property
     def mix(self) -> dict[str, float] | None:
@@ -121,8 +124,8 @@ class Selection(Result):
     """The best units for an objective, as `select` or `rmap` finds them.
 
     Iterating over a selection gives its units. The table of `to_frame` has a row for each, with its states, its
-    ``value``, its ``share`` and any mix of response types. If a variable has one of those names, the figure's column
-    gains an underscore.
+    ``value``, its ``share``, any credible interval and any mix of response types. If a variable has one of those names,
+    the figure's column gains an underscore.
 
     Attributes
     ----------
@@ -146,6 +149,8 @@ class Selection(Result):
         If it is set, the units are segments that at most this many conditions describe.
     estimated : EstimatedUnit or None
         If a limit came before any unit had an exact value, a good unit with a sampled one.
+    confidence : float or None
+        The level of the units' credible intervals, if they have any.
 
     See Also
     --------
@@ -174,6 +179,7 @@ class Selection(Result):
     objective: Objective = field(repr=False)
     max_conditions: int | None = field(default=None, repr=False)
     estimated: EstimatedUnit | None = None
+    confidence: float | None = field(default=None, repr=False)
 
     def __iter__(self) -> Iterator[RankedUnit]:
         return iter(self.units)
@@ -203,6 +209,9 @@ class Selection(Result):
     def _columns(self) -> Columns:
         units = self.units
         figures: Columns = {"value": [unit.value for unit in units], "share": [unit.share for unit in units]}
+        if intervals := [unit.credible for unit in units if unit.credible]:
+            figures["credible_lower"] = [lower for lower, _ in intervals]
+            figures["credible_upper"] = [upper for _, upper in intervals]
         if units and units[0].mix:
             for response_type in RESPONSE_TYPES:
                 figures[response_type] = [(unit.mix or {}).get(response_type) for unit in units]
@@ -244,6 +253,7 @@ def _unit_fields(unit: RankedUnit) -> dict[str, Any]:
             name: states if isinstance(states, str) else list(states) for name, states in unit.unit.items()
         },
         "value": unit.value,
+        "credible": list(unit.credible) if unit.credible else None,
         "share": unit.share,
         "log10_share": unit.log10_share,
         "mix": unit.mix,

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate
+from typing import NamedTuple
 
 from unitselect._results.policy import Policy, action_names
 from unitselect._results.rule_tree import Rule, StateTest, Tree, Unrestricted
@@ -26,17 +27,29 @@ from unitselect.model import Model
 from unitselect.objective.goals import ArmObjectives
 
 
-def complete_policy(
-    model: Model,
-    arms: ArmObjectives,
-    units: tuple[str, ...],
-    *,
-    coupling: str | None,
-    budget: float | None,
-    split: bool,
-    limits: Limits,
+class PolicyQuestion(NamedTuple):
+    """The goal, and the options of `policy` with these names. With no `depth`, it asks for the complete list."""
+
+    arms: ArmObjectives
+    units: tuple[str, ...]
+    coupling: str | None
+    depth: int | None
+    budget: float | None
+    split: bool
+
+
+def find_policy(
+    model: Model, question: PolicyQuestion, limits: Limits, *, compares_any_depth: bool = True
 ) -> Policy:
+    """Find the best policy. If it `compares_any_depth`, a tree comes with what a policy of any depth would gain."""
+    if question.depth is None:
+        return _complete_policy(model, question, limits)
+    return _tree_policy(model, question, question.depth, limits, compares_any_depth)
+
+
+def _complete_policy(model: Model, question: PolicyQuestion, limits: Limits) -> Policy:
     """Make the policy that treats every unit that pays, within any budget. A limit is an error."""
+    arms, units, coupling, _, budget, split = question
     _control, *treatments = action_names(arms.goal)
     objectives = dict(zip(treatments, arms.objectives, strict=True))
     try:
@@ -71,21 +84,15 @@ def complete_policy(
     )
 
 
-def tree_policy(
-    model: Model,
-    arms: ArmObjectives,
-    units: tuple[str, ...],
-    *,
-    coupling: str | None,
-    budget: float | None,
-    depth: int,
-    limits: Limits,
+def _tree_policy(
+    model: Model, question: PolicyQuestion, depth: int, limits: Limits, compares_any_depth: bool
 ) -> Policy:
     """Make the policy of the best tree of a depth, within any budget. At a limit it is the best tree so far."""
+    arms, units, coupling, _, budget, _ = question
     populations = [Population(model, objective, units, coupling, limits) for objective in arms.objectives]
     population = populations[0]
     best, leaf_values = best_tree(populations, depth, budget, limits)
-    unrestricted = _try_unrestricted_gain(populations, best, budget, limits)
+    unrestricted = _try_unrestricted_gain(populations, best, budget, limits) if compares_any_depth else None
     bound = best.bound
     if unrestricted and unrestricted.error is None and not population.has_conditions:
         bound = max(best.gain, min(bound, unrestricted.gain))

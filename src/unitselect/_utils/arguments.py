@@ -281,7 +281,9 @@ _CHECKS: dict[str, _Check] = {
     **dict.fromkeys(("log", "flexible", "typed", "exact_limits", "recall"), _flag),
     **dict.fromkeys(("engine", "encoding", "decimal", "row_order", "exploit", "library"), _text),
     **dict.fromkeys(("count", "successes", "column", "sheet", "cluster", "weights", "strata"), _column),
-    **dict.fromkeys(("only", "keep", "ignore", "adjust", "randomized", "as_text", "baseline"), _names),
+    **dict.fromkeys(
+        ("only", "keep", "ignore", "adjust", "randomized", "as_text", "baseline", "compact"), _names
+    ),
     **dict.fromkeys(("action_column", "value_column", "date_order", "dialect"), _text),
     **dict.fromkeys(("bins", "order", "states"), _mapping),
     "path": _path,

@@ -37,6 +37,8 @@ class Progress:
         The value of the best answer so far, once there is one.
     bound : float or None
         A proven limit on the best value, once there is one.
+    fraction : float or None
+        The part of the stage that is done, from 0 to 1, if that is known.
 
     Examples
     --------
@@ -53,6 +55,7 @@ class Progress:
     nodes: int
     best: float | None = None
     bound: float | None = None
+    fraction: float | None = None
 
 
 ProgressCallback = Callable[[Progress], None]

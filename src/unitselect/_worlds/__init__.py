@@ -5,5 +5,6 @@ their joint network, on which a unit's value is an ordinary conditional expectat
 
 `merge` is the entry point. It uses `parallel_worlds` to share nodes among worlds, `monotone` and `independent` to
 tie the `copies` of a noisy variable together, and `payoffs` to turn the objective's terms into tables. `absorption`
-sums out the copies that are too large for a table. `network` defines the result.
+sums out the copies that are too large for a table. `amounts` restates the means of binned amounts, and
+`network` defines the result.
 """

@@ -21,6 +21,7 @@ from unitselect._utils.mentions import option
 from unitselect._utils.names import listing
 from unitselect._utils.notices import warn
 from unitselect._worlds.absorption import WorldTables, absorb_large_couplings
+from unitselect._worlds.amounts import with_amount_variables
 from unitselect._worlds.network import Factor, FactorNetwork, NetworkBuilder
 from unitselect._worlds.parallel_worlds import ParallelWorlds
 from unitselect._worlds.payoffs import merge_terms, total_weight
@@ -84,6 +85,7 @@ def _merge(
     shared_draws: list[list[int]] | None = None,
 ) -> FactorNetwork:
     """Build a network. With a list of `shared_draws`, monotone couplings are added to that and not to the tables."""
+    model, objective = with_amount_variables(model, objective)
     builder = NetworkBuilder()
     unit_nodes = {name: builder.add_node(len(model[name].states)) for name in units}
     groups = terms_by_condition(objective)

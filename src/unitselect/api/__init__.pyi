@@ -1,5 +1,6 @@
 from ._apply import apply as apply
 from ._bounds import bounds as bounds
+from ._credible_interval import credible_interval as credible_interval
 from ._decide import Choice as Choice
 from ._decide import Recommendation as Recommendation
 from ._decide import Solution as Solution

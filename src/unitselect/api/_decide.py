@@ -1,6 +1,7 @@
 """`decide`: the best strategy of an influence diagram, or the best levers of a causal model."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from unitselect._results.recommendation import Choice, Recommendation
 from unitselect._results.solution import Solution, StrategyRule
@@ -16,9 +17,10 @@ from unitselect.formats import ModelSource
 from unitselect.formats._as_model import as_model_or_diagram
 from unitselect.model import InfluenceDiagram
 from unitselect.model.influence_diagram import why_a_diagram
-from unitselect.objective import Objective
+from unitselect.objective import Objective, Term
 from unitselect.objective.arguments import Conditions, as_events
 from unitselect.objective.levers import lever_costs, lever_names, lever_objective
+from unitselect.objective.review import Scope
 
 __all__ = ["Choice", "Recommendation", "Solution", "StrategyRule", "decide"]
 
@@ -189,7 +191,11 @@ def decide(
             coupling=coupling,
             request=Request(top, minimize),
         )
+        evidence = Objective((Term(0.0, (), question.given),))
+        scope = Scope(loaded, [resolved, evidence], (), question.costs)
+        scope.check_identified()
         result = choose_levers(question, engine, limits, scheduler)
+        result = replace(result, assumptions=(*result.assumptions, *scope.cautions()))
 
     repeat_cautions(result.assumptions)
     if report is not None:

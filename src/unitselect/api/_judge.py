@@ -6,7 +6,7 @@ from typing import Any
 
 from unitselect._results.judgement import Judgement
 from unitselect._results.model_judgement import ModelJudgement
-from unitselect._results.policy import Policy
+from unitselect._results.policy import Policy, columns_read
 from unitselect._studies.design.reading import StudyReader
 from unitselect._tables.columns.partitions import Partitions
 from unitselect._tables.io import ReadOptions, Source
@@ -21,9 +21,12 @@ from unitselect.api._support.judged_inputs import JudgedInputs
 from unitselect.api._support.notices import repeat_cautions
 from unitselect.api._support.study_options import build_design, check_trial_goal
 from unitselect.formats import ModelSource, is_model, read_or_take
+from unitselect.model import Model
+from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective, as_objective
 from unitselect.objective.goals import objectives_by_arm
 from unitselect.objective.profit import Profit
+from unitselect.objective.review import Scope
 
 
 @checked(writes={"report": None})
@@ -248,7 +251,9 @@ def judge(
                 f"a model has no rows, so give only {option('policy')}, the goal, and perhaps "
                 f"{option('coupling')}"
             )
-        result = _judge_on_model(data, objective, policy, coupling=coupling, encoding=encoding, limits=limits)
+        result = _judge_on_model(
+            read_or_take(data, encoding), objective, policy, coupling, confidence, limits
+        )
     else:
         # This loads LightGBM.
         from unitselect._studies.judging.judge import JudgeOptions, judge_study
@@ -284,18 +289,24 @@ def judge(
 
 
 def _judge_on_model(
-    source: ModelSource,
+    model: Model,
     objective: Objective | Profit | str,
     policy: Policy | PathLike,
-    *,
     coupling: str | None,
-    encoding: str | None,
+    confidence: float,
     limits: Limits,
 ) -> ModelJudgement:
+    from unitselect._solve.credible.answers import with_judged_interval
     from unitselect._solve.rules.policy_value import judge_on_model
 
-    rule = as_policy(policy).rule
-    model = read_or_take(source, encoding)
-    result = judge_on_model(model, objectives_by_arm(as_objective(objective), model), rule, coupling, limits)
+    judged = as_policy(policy)
+    arms = objectives_by_arm(as_objective(objective), model)
+    # A column that the model lacks gets its error from the solver.
+    scope = Scope(model, arms.objectives, [name for name in columns_read(judged) if name in model])
+    scope.check_identified()
+    result = judge_on_model(model, arms, judged.rule, coupling, limits)
+    result = replace(result, assumptions=(*result.assumptions, *scope.cautions_on_policy()))
+    if posterior_of(model):
+        result = with_judged_interval(result, judged, model, arms, coupling, confidence, limits)
     repeat_cautions(result.assumptions)
     return result

@@ -1,9 +1,10 @@
 """`policy`: whom to treat under a model, as the best tree of some depth or as the complete list of rules."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
-from unitselect._results.policy import Policy
-from unitselect._solve.policies import complete_policy, tree_policy
+from unitselect._results.policy import Policy, columns_read
+from unitselect._solve.policies import PolicyQuestion, find_policy
 from unitselect._utils.arguments import checked
 from unitselect._utils.errors import OptionError
 from unitselect._utils.files import PathLike
@@ -16,9 +17,11 @@ from unitselect.api._support.notices import (
 )
 from unitselect.api._support.outputs import policy_suffix, write_outputs
 from unitselect.formats import ModelSource, as_model
+from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.goals import objectives_by_arm
 from unitselect.objective.profit import Profit
+from unitselect.objective.review import Scope
 
 
 @checked(writes={"output": policy_suffix, "report": None})
@@ -31,6 +34,7 @@ def policy(
     budget: float | None = None,
     split: bool = False,
     coupling: str | None = None,
+    confidence: float = 0.95,
     output: PathLike | None = None,
     report: PathLike | None = None,
     engine: str = "auto",
@@ -57,7 +61,7 @@ def policy(
         ``"P(Y[X=1]=1) - P(Y[X=0]=1)"``.
     units : str or list of str
         The variables that can be seen and chosen by, as a list or as text with commas. ``"all"`` stands for every
-        variable that the treatment does not affect.
+        observed variable that the treatment does not affect.
     depth : int, optional
         The most tests on any path of the tree. By default the policy is the complete list of rules.
     budget : float, optional
@@ -68,6 +72,8 @@ def policy(
     coupling : {"monotone", "independent"}, optional
         How a variable with a noisy table behaves across worlds. It is required if the answer depends on it and the
         model does not state one.
+    confidence : float, default 0.95
+        The level of the credible interval, if the model is a fitted one.
     output : path, optional
         Where to save the policy: whole in a ``.json`` file, which `apply` reads, or as a table of its rules.
     report : path, optional
@@ -90,14 +96,15 @@ def policy(
     -------
     Policy
         The rules, with their exact gain and share. The status is ``"unproven"`` if a complete list under a budget is
-        not proven to be the best.
+        not proven to be the best. On a fitted model, ``credible`` is the interval of the gain.
 
     Raises
     ------
     FormatError
         If a file cannot be read or written.
     ModelError
-        If the model is not valid, or has no variable or state of a given name.
+        If the model is not valid, has no variable or state of a given name, or is a fitted one in which a latent
+        variable confounds the treatment.
     ObjectiveError
         If the objective is malformed.
     CouplingError
@@ -157,14 +164,15 @@ def policy(
     causal_model = as_model(model)
     arms = objectives_by_arm(as_objective(objective), causal_model)
     names = unit_names(causal_model, units, arms.objectives[0])
-    if depth is None:
-        result = complete_policy(
-            causal_model, arms, names, coupling=coupling, budget=budget, split=split, limits=limits
-        )
-    else:
-        result = tree_policy(
-            causal_model, arms, names, coupling=coupling, budget=budget, depth=depth, limits=limits
-        )
+    Scope(causal_model, arms.objectives, names).check_identified()
+    question = PolicyQuestion(arms, names, coupling, depth, budget, split)
+    result = find_policy(causal_model, question, limits)
+    cautions = Scope(causal_model, arms.objectives, columns_read(result)).cautions_on_policy()
+    result = replace(result, assumptions=(*result.assumptions, *cautions))
+    if posterior_of(causal_model):
+        from unitselect._solve.credible.answers import with_gain_interval
+
+        result = with_gain_interval(result, question, confidence, limits)
     repeat_cautions(result.assumptions)
     write_outputs(result, output, report)
     return result

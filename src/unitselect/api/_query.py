@@ -1,12 +1,17 @@
 """`query`: the value of an objective over the whole population."""
 
+from typing import NamedTuple
+
 from unitselect._solve.selection import population_value
 from unitselect._solve.units.problems import UnitProblem
 from unitselect._utils.arguments import checked
 from unitselect._utils.limits import Limits, ProgressCallback
+from unitselect.api._support.notices import repeat_cautions
 from unitselect.formats import ModelSource, as_model
+from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective, as_objective
 from unitselect.objective.profit import Profit
+from unitselect.objective.review import Scope
 
 
 @checked()
@@ -61,7 +66,8 @@ def query(
     FormatError
         If the model's file cannot be read.
     ModelError
-        If the model is not valid, or has no variable or state of a given name.
+        If the model is not valid, has no variable or state of a given name, or is a fitted one in which a latent
+        variable confounds the treatment.
     ObjectiveError
         If the objective is malformed.
     CouplingError
@@ -75,6 +81,7 @@ def query(
 
     See Also
     --------
+    credible_interval : Give the interval of this value, on a fitted model.
     select : Find the units in which an objective is highest.
     score : Compute an objective for each row of a table.
 
@@ -86,7 +93,7 @@ def query(
     >>> round(us.query("examples/firing_squad.toml", "P(Dead[A=0]=0 | Dead=1)"), 4)
     0.0625
     """
-    value, _ = query_with_assumptions(
+    answer = answer_query(
         model,
         objective,
         coupling,
@@ -97,24 +104,43 @@ def query(
         scheduler=scheduler,
         progress=progress,
     )
-    return value
+    repeat_cautions(answer.assumptions)
+    return answer.value
+
+
+class QueryAnswer(NamedTuple):
+    """All that the command `query` prints. `credible` is None unless the model is a fitted one."""
+
+    value: float
+    credible: tuple[float, float] | None
+    assumptions: tuple[str, ...]
 
 
 @checked()
-def query_with_assumptions(
+def answer_query(
     model: ModelSource,
     objective: Objective | Profit | str,
     coupling: str | None = None,
+    confidence: float | None = None,
     engine: str = "auto",
     threads: int | None = None,
     time_limit: float | None = None,
     memory_limit: int | str | None = None,
     scheduler: object = None,
     progress: ProgressCallback | None = None,
-) -> tuple[float, tuple[str, ...]]:
-    """Answer a query as `query` does, and also return the assumptions that the command prints beside it."""
+) -> QueryAnswer:
+    """Answer a query as `query` does, with its assumptions and, if there is a `confidence`, its interval."""
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
+    scope = Scope(causal_model, [resolved], ())
+    scope.check_identified()
     problem = UnitProblem(causal_model, resolved, units=(), coupling=coupling, limits=limits)
-    return population_value(problem, engine, limits, scheduler)
+    value, assumptions = population_value(problem, engine, limits, scheduler)
+    credible = None
+    if confidence is not None and posterior_of(causal_model):
+        # This loads the solvers of short rules.
+        from unitselect._solve.credible.answers import value_interval
+
+        credible = value_interval(problem, value, confidence, limits)
+    return QueryAnswer(value, credible, (*assumptions, *scope.cautions()))

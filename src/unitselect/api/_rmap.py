@@ -8,9 +8,12 @@ from unitselect._solve.units.problems import Request, UnitProblem
 from unitselect._utils.arguments import checked
 from unitselect._utils.errors import ObjectiveError
 from unitselect._utils.limits import Limits, ProgressCallback
+from unitselect.api._support.answers import reviewed_selection
+from unitselect.api._support.notices import repeat_cautions
 from unitselect.formats import ModelSource, as_model
 from unitselect.objective import Objective, Term, unit_names
 from unitselect.objective.arguments import Conditions, as_events
+from unitselect.objective.review import Scope
 
 
 @checked()
@@ -24,6 +27,7 @@ def rmap(
     minimize: bool = False,
     min_share: float = 0.0,
     coupling: str | None = None,
+    confidence: float = 0.95,
     engine: str = "auto",
     threads: int | None = None,
     time_limit: float | None = None,
@@ -58,6 +62,8 @@ def rmap(
     coupling : {"monotone", "independent"}, optional
         How a variable with a noisy table behaves across worlds. It is required if the answer depends on it and the
         model does not state one.
+    confidence : float, default 0.95
+        The level of the credible intervals, if the model is a fitted one.
     engine : {"auto", "circuit", "search", "ac-rmap", "ve-rmap"}, default "auto"
         The method. ``"circuit"`` compiles all the units at once, ``"search"`` is branch and bound, and ``"auto"``
         chooses between those two. The others are the methods of Huang and Darwiche.
@@ -82,7 +88,8 @@ def rmap(
     FormatError
         If the model's file cannot be read.
     ModelError
-        If the model is not valid, or has no variable or state of a given name.
+        If the model is not valid, has no variable or state of a given name, or is a fitted one in which a latent
+        variable confounds the treatment.
     ObjectiveError
         If the target is empty, or an event is malformed.
     CouplingError
@@ -128,8 +135,13 @@ def rmap(
     is_factual = not any(event.subject.interventions for event in (*term.events, *term.given))
     names = unit_names(causal_model, units)
     objective = Objective((term,)).resolve(causal_model)
+    Scope(causal_model, [objective], names).check_identified()
     request = Request(top, minimize, min_share)
     problem = UnitProblem(
         causal_model, objective, names, coupling, request, reverse_map=is_factual, limits=limits
     )
-    return select_units(problem, engine, limits, scheduler)
+    selection = reviewed_selection(
+        select_units(problem, engine, limits, scheduler), problem, confidence, limits
+    )
+    repeat_cautions(selection.assumptions)
+    return selection

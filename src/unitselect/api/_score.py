@@ -1,6 +1,7 @@
 """`score`: the objective's value for each row of a table."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from unitselect._solve.scoring import RowScorer
@@ -16,6 +17,7 @@ from unitselect.formats import ModelSource, as_model
 from unitselect.model.assumptions import cautions
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.profit import Profit
+from unitselect.objective.review import Scope
 
 
 @checked(writes={"output": table_suffix}, may_replace="rows")
@@ -138,10 +140,13 @@ def score(
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
     names = unit_names(causal_model, units, resolved)
+    scope = Scope(causal_model, [resolved], names)
+    scope.check_identified()
 
     scorer = RowScorer(causal_model, resolved, names, coupling, limits)
     frame = add_columns(rows, names, options, [NewColumn(column, float)], scorer.score_batches, output)
     summary = scorer.summary()
+    summary = replace(summary, assumptions=(*summary.assumptions, *scope.warn_of_timing(), *scope.cautions()))
     if sentences := cautions(summary.assumptions):
         warn("\n  ".join(sentences))
     return frame if output is None else summary

@@ -9,10 +9,12 @@ from unitselect._utils.arguments import checked
 from unitselect._utils.files import PathLike
 from unitselect._utils.limits import Limits, ProgressCallback
 from unitselect._utils.notices import warn
+from unitselect.api._support.answers import reviewed_selection
 from unitselect.api._support.notices import check_short_rule_options, repeat_cautions
 from unitselect.formats import ModelSource, as_model
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.profit import Profit
+from unitselect.objective.review import Scope
 
 __all__ = ["EstimatedUnit", "RankedUnit", "Selection", "select"]
 
@@ -28,6 +30,7 @@ def select(
     minimize: bool = False,
     min_share: float = 0.0,
     coupling: str | None = None,
+    confidence: float = 0.95,
     engine: str = "auto",
     threads: int | None = None,
     time_limit: float | None = None,
@@ -53,7 +56,7 @@ def select(
         ``"P(Y[X=1]=1) - P(Y[X=0]=1)"``.
     units : str or list of str
         The variables that can be seen and chosen by, as a list or as text with commas. ``"all"`` stands for every
-        variable that the treatment does not affect.
+        observed variable that the treatment does not affect.
     max_conditions : int, optional
         Find segments of at most this many tests, and not whole units. A test asks whether a variable is in one state
         or, if its states are ordered, at or below one. Segments have a search of their own, so `engine` and
@@ -67,6 +70,8 @@ def select(
     coupling : {"monotone", "independent"}, optional
         How a variable with a noisy table behaves across worlds. It is required if the answer depends on it and the
         model does not state one.
+    confidence : float, default 0.95
+        The level of the credible intervals, if the model is a fitted one.
     engine : {"auto", "circuit", "search", "ac-rmap", "ve-rmap"}, default "auto"
         The method. ``"circuit"`` compiles all the units at once, ``"search"`` is branch and bound, and ``"auto"``
         chooses between those two. The others are the methods of Huang and Darwiche.
@@ -94,7 +99,8 @@ def select(
     FormatError
         If a file cannot be read or written.
     ModelError
-        If the model is not valid, or has no variable or state of a given name.
+        If the model is not valid, has no variable or state of a given name, or is a fitted one in which a latent
+        variable confounds the treatment.
     ObjectiveError
         If the objective is malformed.
     CouplingError
@@ -149,6 +155,7 @@ def select(
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
     names = unit_names(causal_model, units, resolved)
+    Scope(causal_model, [resolved], names).check_identified()
     problem = UnitProblem(
         causal_model, resolved, names, coupling, Request(top, minimize, min_share), limits=limits
     )
@@ -161,6 +168,7 @@ def select(
         check_short_rule_options(engine, scheduler)
         selection = select_segments(problem, max_conditions, limits)
 
+    selection = reviewed_selection(selection, problem, confidence, limits)
     repeat_cautions(selection.assumptions)
     if advice := rare_unit_advice(selection):
         warn(advice)

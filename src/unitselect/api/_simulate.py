@@ -140,7 +140,7 @@ def simulate(
             yield [cells[name].take(states[name]) for name in names]
             drawn += len(states[names[0]])
             if progress:
-                progress(Progress(f"simulating ({drawn / rows:.0%})", nodes=0))
+                progress(Progress("simulating", nodes=0, fraction=drawn / rows))
 
     if output is not None:
         write_table(output, names, draw_batches())

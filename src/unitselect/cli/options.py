@@ -41,6 +41,9 @@ Order = Annotated[
 Confidence = Annotated[
     float, Option("--confidence", metavar="P", help="The level of the confidence intervals.")
 ]
+Credibility = Annotated[
+    float, Option("--confidence", metavar="P", help="The level of the credible intervals, on a fitted model.")
+]
 Typed = Annotated[
     bool, Option("--typed", help="With --sql: short standard SQL, for clean columns of the right types.")
 ]

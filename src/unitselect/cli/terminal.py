@@ -142,6 +142,9 @@ def progress_display() -> Iterator["ProgressCallback"]:
 
 def _progress_line(progress: "Progress", seconds: float) -> str:
     line = f"{progress.stage}: {seconds:.0f} s"
+    if progress.fraction is not None:
+        bar = "#" * round(progress.fraction * tuning.PROGRESS_BAR_WIDTH)
+        line += f" [{bar:-<{tuning.PROGRESS_BAR_WIDTH}}] {progress.fraction:.0%}"
     if progress.nodes:
         line += f", {progress.nodes:,} nodes"
     if progress.best is not None:

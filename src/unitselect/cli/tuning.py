@@ -8,6 +8,9 @@ SECONDS_BEFORE_PROGRESS = 0.5
 SECONDS_BETWEEN_LOG_LINES = 5
 """How often progress is printed if standard error is not a terminal, where each line stays."""
 
+PROGRESS_BAR_WIDTH = 30
+"""The characters in a progress bar."""
+
 # Tables
 
 CONSOLE_WIDTH = 1_000_000

@@ -1,6 +1,6 @@
 """Reading a causal graph that has no probabilities: from text, from a file, or from pairs of a cause and an effect.
 
-`fit` needs a graph with nothing hidden. `bounds` allows hidden variables, and takes the graph's latent projection
+`fit` needs a name for each hidden variable. `bounds` also allows ``<->``, and takes the graph's latent projection
 (Verma and Pearl, 1990): a directed path through hidden variables becomes an arrow, and the measured variables that one
 hidden variable reaches by such paths share a hidden common cause.
 """
@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,28 +26,40 @@ GraphSource: TypeAlias = PathLike | Iterable[tuple[str, str]]
 """Text, a file's path, or (cause, effect) pairs."""
 
 
-def read_graph(graph: GraphSource) -> dict[str, tuple[str, ...]]:
-    """Return each variable's parents. A graph with hidden variables or undirected edges is refused."""
+class DirectedGraph(NamedTuple):
+    """An acyclic graph: each variable's `parents`, the names of those that are `latent`, and a causal `order`."""
+
+    parents: dict[str, tuple[str, ...]]
+    latent: tuple[str, ...]
+    order: tuple[str, ...]
+
+
+def read_graph(graph: GraphSource) -> DirectedGraph:
+    """Read a graph whose hidden variables all have names. One with ``<->`` is refused."""
     parsed = _load_graph(graph)
     if parsed.confounding_message:
         raise ModelError(
-            f"{parsed.confounding_message}. `fit` assumes that there is no hidden confounding, and would give wrong "
-            f"answers. Use {option('graph', command='bounds')}, which allows for it"
+            f"{parsed.confounding_message}. `fit` allows for hidden confounding only through a variable with a name, "
+            f"as in `U -> A, U -> B, U [latent]`. To assume less, use {option('graph', command='bounds')}"
         )
-    return {name: tuple(parents) for name, parents in parsed.parents.items()}
+    return _directed_part(parsed)
+
+
+def _directed_part(parsed: ParsedGraph) -> DirectedGraph:
+    parents = {name: tuple(causes) for name, causes in parsed.parents.items()}
+    order = causal_order({name: Variable(name, (), causes, np.empty(0)) for name, causes in parents.items()})
+    latent = tuple(name for name in parents if name in parsed.latent)
+    if len(latent) == len(parents):
+        raise ModelError("the graph has no measured variables")
+    return DirectedGraph(parents, latent, order)
 
 
 def read_confounded_graph(graph: GraphSource) -> CausalGraph:
     """Read a graph that may have ``<->`` and latent variables, and project it onto the measured variables."""
     parsed = _load_graph(graph)
-    variables = {
-        name: Variable(name, (), tuple(parents), np.empty(0)) for name, parents in parsed.parents.items()
-    }
-    order = causal_order(variables)
+    order = _directed_part(parsed).order
     latent = set(parsed.latent)
     measured = [name for name in parsed.parents if name not in latent]
-    if not measured:
-        raise ModelError("the graph has no measured variables")
     measured_parents = _measured_parents(parsed, order, latent)
     reach = _measured_reach(parsed, order, latent)
     confounders = _latent_confounders(parsed, order, latent, reach)

@@ -7,6 +7,7 @@ from unitselect._utils.errors import OptionError
 from unitselect._utils.names import listing
 from unitselect._utils.notices import warn
 from unitselect.model import Model
+from unitselect.model.posterior import posterior_of
 
 
 def import_peer_library(module: str) -> ModuleType:
@@ -27,6 +28,7 @@ def warn_of_losses(model: Model, library: str) -> None:
         "marks on ordered states": any(variable.ordered and variable.bins is None for variable in variables),
         "means of states": any(variable.means is not None for variable in variables),
         "marks on latent variables": any(variable.latent for variable in variables),
+        "posterior": posterior_of(model) is not None,
         "assumptions": bool(model.assumptions),
         "marks on auxiliary variables": any(variable.auxiliary for variable in variables),
     }

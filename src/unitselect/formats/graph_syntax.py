@@ -79,7 +79,7 @@ class ParsedGraph:
     bidirected_edges
         The pairs of variables that ``<->`` joins.
     confounding_message
-        Where the graph declares something hidden, for a caller that must refuse it. It is empty if nothing is.
+        Where the graph has its first ``<->``, for a caller that must refuse it. It is empty if there is none.
     """
 
     parents: dict[str, dict[str, None]] = field(default_factory=dict)
@@ -102,10 +102,7 @@ def parse_graph(text: str, source_name: str) -> ParsedGraph:
     except UnexpectedInput as error:
         raise builder.syntax_error(error) from None
     builder.add_statements(tree, edge_defaults={}, depth=0)
-    graph = builder.graph
-    if graph.latent and not graph.confounding_message:
-        graph.confounding_message = f"{source_name} declares {listing(graph.latent)} as unobserved"
-    return graph
+    return builder.graph
 
 
 @cache

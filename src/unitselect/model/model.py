@@ -10,6 +10,7 @@ from unitselect._utils.couplings import check_coupling
 from unitselect._utils.errors import ModelError
 from unitselect._utils.names import describe_argument, find_variable
 from unitselect.model.assumptions import parse_assumption
+from unitselect.model.posterior import Posterior
 from unitselect.model.summary import summary_html
 from unitselect.model.validation import causal_order, validate_variables
 from unitselect.model.variable import Formula, Variable
@@ -64,6 +65,8 @@ class Model:
 
     # The decisions and the utilities, each with its kind. Only an influence diagram has any.
     _kinds: Mapping[str, str] = MappingProxyType({})
+    # Only a model that `fit` made has one.
+    _posterior: Posterior | None = None
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The tuning constants of the model. None changes an answer."""
+"""The tuning constants of the model."""
 
 MAX_MECHANISM_ROWS = 1 << 22
 """The most rows that `ModelBuilder.equation` tabulates, since it calls a Python function for each."""
@@ -14,3 +14,6 @@ MAX_INDEPENDENCE_CELLS = 1 << 20
 
 MAX_UTILITY = 1e150
 """The largest size of a utility. The solvers add and multiply utilities, and must not overflow."""
+
+REGRESSION_STEPS = 256
+"""The steps from the lowest sum of a regression's weights to the highest. Its tables grow as the square of this."""

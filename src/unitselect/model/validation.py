@@ -79,6 +79,8 @@ def validate_variables(variables: Iterable[Variable], kinds: Mapping[str, str]) 
         table, error = shared[key]
         # The variable is our own copy, and `replace` would take as long as all the checks.
         object.__setattr__(variable, "table", table)
+        if variable.row_means is not None:
+            object.__setattr__(variable, "row_means", _checked_row_means(variable))
         if error > tolerances.ROW_SUM_WARNED:
             rounded.append(name)
     if rounded:
@@ -163,6 +165,7 @@ def _with_checked_names(
         ordered=bool(variable.ordered) or bins is not None,
         latent=bool(variable.latent),
         means=_checked_means(variable, len(states)),
+        row_means=variable.row_means,
     )
 
 
@@ -190,6 +193,18 @@ def _checked_means(variable: Variable, states: int) -> tuple[float, ...] | None:
             return means
     raise VariableError(
         f"the means of {variable.name} must be {states} finite numbers, one for each state", variable.name
+    )
+
+
+def _checked_row_means(variable: Variable) -> Tensor:
+    with suppress(TypeError, ValueError, OverflowError):
+        row_means = np.array(variable.row_means, dtype=np.float64)
+        if variable.means is not None and np.isfinite(row_means).all():
+            return _read_only(row_means, variable.table.shape)
+    raise VariableError(
+        f"the row means of {variable.name} must be {variable.table.size} finite numbers, one for each entry of its "
+        "table, and it must have means too",
+        variable.name,
     )
 
 

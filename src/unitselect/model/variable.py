@@ -40,6 +40,8 @@ class Variable:
     means : tuple of float, optional
         The amount that each state stands for in an expectation, such as the mean of each bin. By default the names
         of the states are read as numbers.
+    row_means : numpy.ndarray, optional
+        A refinement of `means` in the shape of `table`, for an amount that its causes shift within its bins.
 
     See Also
     --------
@@ -65,6 +67,7 @@ class Variable:
     ordered: bool = False
     latent: bool = False
     means: tuple[float, ...] | None = None
+    row_means: Tensor | None = None
 
     @cached_property
     def deterministic(self) -> bool:

@@ -8,3 +8,6 @@ ERROR_CONTEXT = 60
 
 MAX_LEVER_COST = 1e150
 """The largest cost of a lever, so that no sum of them overflows."""
+
+MAX_DEPENDENCES_NAMED = 4
+"""The most pairs of variables that a caution about the graph lists."""

@@ -15,6 +15,7 @@ from unitselect._utils.arguments import checked, origins
 from unitselect._utils.errors import OptionError
 from unitselect._utils.files import PathLike, check_outputs, write_text
 from unitselect._utils.names import describe_argument
+from unitselect._worlds.amounts import with_amount_variables
 from unitselect._worlds.merge import describe_assumptions, needed_couplings
 from unitselect.formats import ModelSource, as_model, write
 from unitselect.formats._write import writable_format
@@ -243,6 +244,8 @@ def objective_model(
     resolved = as_objective(objective).resolve(model)
     unit_names = tuple(dict.fromkeys(model[name].name for name in parse_names(units)))
     couplings = needed_couplings(model, resolved, unit_names, coupling)
+    assumptions = describe_assumptions(model, couplings)
+    model, resolved = with_amount_variables(model, resolved)
 
     terms, offset = _extract_offset(resolved)
     if prune:
@@ -251,9 +254,7 @@ def objective_model(
     mixture = build_mixture(model, unit_names, terms, mixture_prior, couplings=couplings, prune=prune)
 
     return ObjectiveModel(
-        model=Model(
-            mixture.variables, name="objective_model", assumptions=describe_assumptions(model, couplings)
-        ),
+        model=Model(mixture.variables, name="objective_model", assumptions=assumptions),
         units=unit_names,
         target=_name_evidence(mixture.variables, mixture.target),
         given=_name_evidence(mixture.variables, mixture.given),

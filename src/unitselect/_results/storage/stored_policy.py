@@ -74,6 +74,9 @@ class _StoredPolicy:
     traits: tuple[Trait, ...]
     evidence: Evidence | None
     ensemble: StoredEnsemble | None
+    credible: tuple[float, float] | None = None
+    confidence: float | None = None
+    chosen_on: str | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from unitselect._results.display.view import View, cautions_on_figures
 from unitselect._results.model_judgement import ModelJudgement
 from unitselect._results.phrases import figure, interval_text, percent
+from unitselect._results.views.credible import credible_sentences
 from unitselect.model.assumptions import without_cautions
 
 
@@ -25,21 +26,27 @@ def _sentences(judgement: ModelJudgement) -> list[str]:
     opening = f"The policy treats {percent(judgement.share)}. Per head of the population, it gains"
     if not judgement.couplings:
         gain_everyone = figure(judgement.gain_everyone)
+        gain = f"exactly {judgement.gain:.6g}"
+        if judgement.confidence is not None:
+            gain = f"{figure(judgement.gain)} in the fitted tables"
         return [
-            f"{opening} exactly {judgement.gain:.6g}.",
+            f"{opening} {gain}.",
+            *credible_sentences(judgement.credible, judgement.confidence),
             f"The best single treatment for everyone gains {gain_everyone}, and treating nobody gains 0.",
         ]
     gains = " and ".join(
         f"{figure(gain)} under the {coupling} coupling" for coupling, gain in judgement.couplings.items()
     )
-    if judgement.gain_lower > 0:
-        conclusion = "It pays whatever the coupling."
+    if judgement.confidence is not None:
+        conclusions = credible_sentences(judgement.credible, judgement.confidence)
+    elif judgement.gain_lower > 0:
+        conclusions = ["It pays whatever the coupling."]
     elif judgement.gain_upper > 0:
-        conclusion = "Whether it pays may rest on the coupling."
+        conclusions = ["Whether it pays may rest on the coupling."]
     else:
-        conclusion = "It pays under no coupling."
+        conclusions = ["It pays under no coupling."]
     return [
         f"{opening} {gains}.",
         f"Under any coupling at all, it gains {interval_text((judgement.gain_lower, judgement.gain_upper))}.",
-        conclusion,
+        *conclusions,
     ]

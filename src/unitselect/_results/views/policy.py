@@ -23,6 +23,7 @@ from unitselect._results.phrases import (
 )
 from unitselect._results.policy import Policy, columns_read
 from unitselect._results.rule_tree import Rule, interval_of
+from unitselect._results.views.credible import credible_sentences
 from unitselect._results.views.evidence import (
     ONE_READING_CAVEAT,
     baseline_advice,
@@ -97,10 +98,11 @@ def _candidate_noun(policy: Policy) -> str:
 
 
 def _exact_headline(policy: Policy, rules: Sequence[Rule]) -> str:
+    gain = f"{figure(policy.gain)} per head of the population"
+    if policy.rules and policy.confidence is None:
+        return f"Treat {_whom(policy, rules)}, for a gain of {gain}."
     if policy.rules:
-        return (
-            f"Treat {_whom(policy, rules)}, for a gain of {figure(policy.gain)} per head of the population."
-        )
+        return f"In the fitted tables it is best to treat {_whom(policy, rules)}, for a gain of {gain}."
     candidate = _candidate_noun(policy)
     if policy.status == "stopped":
         return f"No {candidate} that pays was found in time."
@@ -113,7 +115,8 @@ def _exact_headline(policy: Policy, rules: Sequence[Rule]) -> str:
 def _exact_remarks(policy: Policy) -> list[str]:
     everyone = "The best single arm for everyone" if len(policy.actions) > 2 else "Treating everyone"
     verb = "loses" if policy.gain_everyone < 0 else "gains"
-    remarks = [f"{everyone} {verb} {figure(abs(policy.gain_everyone))}, and treating nobody gains 0."]
+    remarks = credible_sentences(policy.credible, policy.confidence) if policy.rules else []
+    remarks.append(f"{everyone} {verb} {figure(abs(policy.gain_everyone))}, and treating nobody gains 0.")
 
     beyond_bound = f"more than {policy.bound:.6g} (this one gains {policy.gain:.6g})."
     if policy.status == "stopped":

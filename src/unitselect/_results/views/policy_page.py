@@ -9,7 +9,15 @@ from unitselect._results.display.charts import Band, BarChart, ChartRow, GainCha
 from unitselect._results.display.page import GraphFigure, KeyFigure, Page, Section, with_rows_not_shown
 from unitselect._results.evidence import Evidence
 from unitselect._results.findings import finding_sentences
-from unitselect._results.phrases import confidence_level, describe, figure, interval_text, label_of, percent
+from unitselect._results.phrases import (
+    confidence_level,
+    credible_text,
+    describe,
+    figure,
+    interval_text,
+    label_of,
+    percent,
+)
 from unitselect._results.policy import Policy
 from unitselect._results.rule_tree import Rule, Tree, interval_of
 from unitselect._results.views.causal_graph import model_graph
@@ -33,8 +41,11 @@ from unitselect.objective.profit import Profit
 
 def exact_policy_page(policy: Policy, rules: Sequence[Rule]) -> Page:
     """Build the page of a policy from a model or from given gains, whose `rules` are grouped for reading."""
+    label = "gain per head"
+    if policy.credible and policy.rules:
+        label += f" ({credible_text(policy.credible, policy.confidence)})"
     return Page(
-        key_figures=_key_figures(policy, KeyFigure(figure(policy.gain), "gain per head")),
+        key_figures=_key_figures(policy, KeyFigure(figure(policy.gain), label)),
         main_chart=_rule_chart(policy, rules),
         gain_chart=_exact_gain_chart(policy),
         graph=_graph(policy),

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING
 
 from unitselect._results import tuning
 from unitselect._results.display.view import TextTable, View, cautions_on_figures, not_shown
-from unitselect._results.phrases import count_of, describe, figure, stop_reason
+from unitselect._results.phrases import (
+    confidence_level,
+    count_of,
+    credible_text,
+    describe,
+    figure,
+    interval_text,
+    stop_reason,
+)
 from unitselect._results.selection import (
     EstimatedUnit,
     RankedUnit,
@@ -64,7 +72,8 @@ def _headline(selection: Selection, best: RankedUnit) -> str:
     if selection.status != "optimal":
         rank += " found so far"
     who = describe(best.unit) if len(best.unit) <= tuning.MAX_NAMES_IN_SENTENCE else "the first in the table"
-    return f"The {rank} is {who}, with a value of {figure(best.value)} for each member."
+    interval = f" ({credible_text(best.credible, selection.confidence)})" if best.credible else ""
+    return f"The {rank} is {who}, with a value of {figure(best.value)} for each member{interval}."
 
 
 def _estimate_sentence(estimated: EstimatedUnit) -> str:
@@ -128,6 +137,8 @@ def _unit_table(selection: Selection, shown: Sequence[RankedUnit]) -> TextTable:
         names = ["segment"]
 
     header = ["#", *names, "value", "share"]
+    if selection.confidence:
+        header.insert(-1, f"{confidence_level(selection.confidence)} credible")
     if shown[0].mix:
         header += [response_type.replace("_", "-") for response_type in RESPONSE_TYPES]
     rows = [
@@ -149,7 +160,8 @@ def _state_cells(unit: RankedUnit) -> list[str]:
 
 def _figure_cells(unit: RankedUnit) -> list[str]:
     mix = [f"{probability:.1%}" for probability in (unit.mix or {}).values()]
-    return [f"{unit.value:.6g}", _share_text(unit), *mix]
+    interval = [interval_text(unit.credible)] if unit.credible else []
+    return [f"{unit.value:.6g}", *interval, _share_text(unit), *mix]
 
 
 def _share_text(unit: RankedUnit) -> str:

@@ -29,6 +29,7 @@ from unitselect._utils.couplings import COUPLINGS
 from unitselect._utils.errors import CouplingError, ModelError, ObjectiveError
 from unitselect._utils.limits import Limits
 from unitselect._utils.names import listing
+from unitselect._worlds.amounts import with_amount_variables
 from unitselect._worlds.strata import other_causes
 from unitselect.model import Model, Tensor
 from unitselect.objective import Benefit, Event, Objective, Potential, Term
@@ -52,16 +53,16 @@ def judge_on_model(
     """Compute what a policy gains on a model, or bound that if it depends on a coupling which was not stated."""
     if any(term.given for objective in arms.objectives for term in objective.terms):
         raise ObjectiveError("a policy's gain is a sum over people, so its objective can have no condition")
-    all_treated = treated_segments(rule, model)
-    actions = {treated.action for treated in all_treated}
-    arm_of_action = {action: _find_arm(model, arms, rule, action) for action in actions}
-    tested = list(dict.fromkeys(name for treated in all_treated for name in treated.segment))
+    all_treated = treated_by_arm(model, arms, rule)
+    tested = list(
+        dict.fromkeys(name for segments in all_treated for treated in segments for name in treated.segment)
+    )
     # A population needs a unit variable, even if nothing is tested.
     tested = tested or [model.order[0]]
-    treated_arms = []
-    for arm, objective in enumerate(arms.objectives):
-        segments = [treated for treated in all_treated if arm_of_action[treated.action] == arm]
-        treated_arms.append(_TreatedArm(model, objective, segments, tested, limits))
+    treated_arms = [
+        _TreatedArm(model, objective, segments, tested, limits)
+        for objective, segments in zip(arms.objectives, all_treated, strict=True)
+    ]
 
     try:
         exact = _exact_gain(treated_arms, coupling)
@@ -78,6 +79,18 @@ def judge_on_model(
         couplings={},
         assumptions=exact.assumptions,
     )
+
+
+def treated_by_arm(model: Model, arms: ArmObjectives, rule: DecisionRule) -> list[list[TreatedSegment]]:
+    """List the segments of a model's people to which a policy gives each of the goal's arms."""
+    all_treated = treated_segments(rule, model)
+    actions = {treated.action for treated in all_treated}
+    arm_of_action = {action: _find_arm(model, arms, rule, action) for action in actions}
+    by_arm: list[list[TreatedSegment]] = [[] for _ in arms.objectives]
+    for treated in all_treated:
+        segment = {model[name].name: states for name, states in treated.segment.items()}
+        by_arm[arm_of_action[treated.action]].append(treated._replace(segment=segment))
+    return by_arm
 
 
 def _find_arm(model: Model, arms: ArmObjectives, rule: DecisionRule, action: str) -> int:
@@ -139,7 +152,8 @@ class _TreatedArm:
         if isinstance(objective, Benefit):
             possible_payoffs: list[Sequence[float]] = [objective.payoffs]
         else:
-            possible_payoffs = [term.span for term in objective.terms]
+            _, restated = with_amount_variables(self.model, objective)
+            possible_payoffs = [term.span for term in restated.terms]
         extreme = max if upper else min
         extreme_value = objective.constant + sum(map(extreme, possible_payoffs))
         population = Population(self.model, Objective(()), self.tested, None, self.limits)
@@ -150,10 +164,7 @@ class _TreatedArm:
         if not segments:
             return SharesAndValues(np.zeros(0), np.zeros(0))
         column_of = {name: column for column, name in enumerate(population.units)}
-        by_position = [
-            {column_of[self.model[name].name]: states for name, states in segment.items()}
-            for segment in segments
-        ]
+        by_position = [{column_of[name]: states for name, states in segment.items()} for segment in segments]
         shares, values = population.evaluate(by_position, self.limits)
         return SharesAndValues(shares, np.nan_to_num(values))
 

@@ -177,13 +177,23 @@ class Population:
 
     def evaluate_extensions(self, paths: Sequence[Literals], limits: Limits) -> SharesAndValues:
         """Evaluate each path over the rules' tests with one more literal, in a row with a column for each literal."""
+        # The last sum of each statistic is that of the path alone.
+        return self._evaluate_extensions(self.space.native_tests, paths, slice(-1), limits)
+
+    def evaluate_by_first_unit(self, segments: Sequence[SegmentStates], limits: Limits) -> SharesAndValues:
+        """Evaluate each segment, in a row, within each state of the first unit variable, in a column."""
+        paths = self.space.paths_of_segments(segments)
+        return self._evaluate_extensions(self.space.state_tests, paths, slice(self.space.cards[0]), limits)
+
+    def _evaluate_extensions(
+        self, tests: _rules.Tests, paths: Sequence[Literals], literals: slice, limits: Limits
+    ) -> SharesAndValues:
         statistics = self.statistics()
         stopped_by, sums = _rules.sums(
-            self.space.native_tests, statistics, paths, _rules.Terms.SIGNED, True, _quiet_limits(limits)
+            tests, statistics, paths, _rules.Terms.SIGNED, True, _quiet_limits(limits)
         )
         raise_if_stopped(stopped_by, limits)
-        # The last sum of each statistic is that of the path alone.
-        sums = sums.reshape(len(paths), len(statistics), -1)[..., :-1]
+        sums = sums.reshape(len(paths), len(statistics), -1)[..., literals]
         return SharesAndValues(np.minimum(sums[:, -1], 1.0), self._values_from_sums(sums))
 
     # The whole population

@@ -1,14 +1,93 @@
-"""The limits of a fitted model, and the thresholds of its cautions."""
+"""The limits of a fitted model, the settings of its sampler and its regressions, and the thresholds of its checks."""
 
 # Size
 
 MAX_TABLE_ENTRIES = 1 << 24
-"""The most entries in the probability table of one variable."""
+"""The most entries in a full table. A variable that would need more gets a regression."""
 
-# Independences
+MAX_IMPUTED_ENTRIES = 1 << 16
+"""The same for a table with blanks to impute, which is drawn afresh in every sweep."""
 
-ALPHA_INDEPENDENCE = 0.001
-"""The significance level of the test of the graph's independences, over all the pairs of variables."""
+MAX_ROW_MEANS = 1 << 16
+"""The most entries in a table whose rows have means of their own."""
+
+DEFAULT_LATENT_STATES = 2
+"""The states of a latent variable, unless they are stated."""
+
+MAX_LATENT_STATES = 100
+"""The most states that a latent variable may be given."""
+
+# The Gibbs sampler
+
+STARTS = 4
+"""The number of short chains from which the best is continued, if there are latent variables."""
+
+SWEEPS_PER_START = 20
+"""The length of each of those chains."""
+
+START_LOGIT = 2.0
+"""How strongly a latent variable resembles one of its children at a start, as a log odds ratio."""
+
+MIN_BURN_IN = 40
+"""The first length of the burn-in, in sweeps."""
+
+MAX_BURN_IN = 2560
+"""The length beyond which the burn-in is not doubled."""
+
+MAX_SETTLED_RISE = 1.0
+"""The chain has settled once its fit rises by no more than so many of its own standard deviations."""
+
+IMPUTATIONS = 50
+"""The number of imputations that a model keeps."""
+
+MIN_SPACING = 4
+"""The fewest sweeps from one imputation to the next."""
+
+SWEEPS_PER_BURN_IN = 2
+"""A chain that is slow to settle is also slow to mix, so the imputations span at least so many burn-ins."""
+
+EM_STEPS = 30
+"""The steps of stochastic EM that refine the mean tables, if there are latent variables."""
+
+MIN_WEIGHT = 1e-12
+"""The people who are added to every cell within the sampler, so that no state is impossible."""
+
+# Regressions
+
+MAX_REGRESSION_STATES = 1 << 10
+"""The most states that a variable and its causes may have in all. The work grows as the square of this."""
+
+WEIGHT_PRECISION = 1.0
+"""The precision of the normal prior of each weight, in log odds."""
+
+INTERCEPT_PRECISION = 0.01
+"""The precision of the normal prior of each intercept."""
+
+ALPHA_INTERACTION = 0.01
+"""The significance level at which an interaction is added, over all those that are tried."""
+
+MAX_INTERACTIONS = 12
+"""The most interactions in a regression. Each may tie more causes together, which makes the solvers slower."""
+
+MAX_INTERACTION_CELLS = 64
+"""The most weights in one interaction."""
+
+MAX_NEWTON_STEPS = 100
+"""The most steps of Newton's method. A concave density takes about ten."""
+
+NEWTON_TOLERANCE = 1e-8
+"""Newton's method ends when the square of its step, in standard deviations of the posterior, is below this."""
+
+SWEEPS_PER_HESSIAN = 20
+"""How often the sampler computes the curvature of a regression afresh."""
+
+DESIGN_BATCH_ENTRIES = 1 << 20
+"""About how many entries of a regression's design matrix are held at once."""
+
+# Checks
+
+ALPHA_CHECK = 0.001
+"""The significance level of the test of the graph, over all its pairs, and of each test of a regression."""
 
 MIN_MISPLACED_SHARE = 0.1
 """On enough data every graph is refuted, so a dependence must misplace this share of the people who vary."""
@@ -16,55 +95,13 @@ MIN_MISPLACED_SHARE = 0.1
 MAX_INDEPENDENCE_WORK = 2e8
 """The most pairs of variables times distinct cases. Beyond that, the test runs on a sample of the people."""
 
-# Sparse tables
+MIN_EXPECTED_COUNT = 5
+"""The fewest people who must be expected in a cell for it to count in Pearson's test."""
 
-MIN_CASES_PER_ROW = 10
-"""A row of a table that rests on fewer cases is sparse."""
-
-MAX_SHARE_IN_SPARSE_ROWS = 0.02
-"""The share of the model's population that may fall in the sparse rows of one table without a caution."""
-
-MIN_CASES_PER_STATE = 5
-"""A state of a parent that has fewer cases draws a caution."""
-
-SIMULATED_PEOPLE = 20_000
-"""The number of people who are drawn from the model to find the share in sparse rows."""
-
-# Overfitted effects
-
-FOLDS = 5
-"""The number of folds in the cross-validation of effects."""
-
-MAX_REPEATS = 8
-"""The most times that the cross-validation is repeated on fresh folds."""
-
-SEGMENTS_FOR_REPEATS = 1 << 12
-"""The cross-validation is repeated once more for each time that the number of segments goes into this."""
-
-MAX_TREATMENT_STATES = 8
-"""A parent with more states that occur is not tried as a treatment."""
-
-MAX_OUTCOME_STATES = 8
-"""The most states of a variable that are tried as a success. The commonest are chosen."""
-
-MIN_HELD_OUT_FRACTION = 0.5
-"""A gain is mostly noise if less than this fraction of it remains on the held-out folds."""
-
-MIN_OPTIMISM_IN_DEVIATIONS = 0.03
-"""The lost gain that matters, in standard deviations of the outcome. Noise reaches it at about 450 people a row."""
-
-MIN_OPTIMISM_OF_RATE = 0.08
-"""The lost gain that matters, as a share of a rare outcome's rate. Noise reaches it at about 60 successes a row."""
-
-# Missing values
-
-MAX_SHARE_DROPPED = 0.2
-"""The share of the people who may be dropped for a missing value without a caution."""
+MAX_SHARE_FROM_SMOOTHING = 1 / 3
+"""A table is too sparse if the smoothing has more weight than this in it, as it has with under three people a row."""
 
 # Messages
-
-MAX_EXAMPLES_NAMED = 4
-"""The most pairs of variables, or rare states, that a caution lists."""
 
 MAX_ORDERS_SHOWN = 3
 """The most variables whose guessed order of states a warning shows."""

@@ -90,15 +90,20 @@ class FrequencyTable:
             )
         return weights
 
+    def missing_rows(self, name: str) -> NDArray[np.bool_]:
+        """Mark the rows that lack a value of a column, and warn if NA is kept as a label there."""
+        column = self.columns[name]
+        missing_values = missing_unless_label(column)
+        if np.any(column.missing & ~missing_values):
+            warn_of_column(_NA_KEPT_WARNING, name)
+        return missing_values[column.codes]
+
     def complete_case_weights(self) -> NDArray[np.float64]:
         """Return the weights of the complete cases, with zeros for the rows that have a missing value."""
         is_incomplete = np.zeros(len(self.weights), dtype=bool)
         descriptions = []
         for name, column in self.columns.items():
-            missing_values = missing_unless_label(column)
-            if np.any(column.missing & ~missing_values):
-                warn_of_column(_NA_KEPT_WARNING, name)
-            missing_rows = missing_values[column.codes]
+            missing_rows = self.missing_rows(name)
             if missing_rows.any():
                 is_incomplete |= missing_rows
                 descriptions.append(f"{name} ({int(column.source_row_counts[missing_rows].sum())})")

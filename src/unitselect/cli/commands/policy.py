@@ -22,6 +22,7 @@ def command(
     split: Annotated[
         bool, Option("--split", help="Spend the last of the budget on a random part of one unit.")
     ] = False,
+    confidence: options.Credibility = 0.95,
     solver: model_flags.SolverFlags,
     output: Annotated[
         Path | None,
@@ -48,6 +49,7 @@ def command(
             budget=budget,
             split=split,
             coupling=coupling,
+            confidence=confidence,
             output=output,
             report=report,
             **solver_keywords,

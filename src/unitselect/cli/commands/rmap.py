@@ -18,6 +18,7 @@ def command(
     top: options.Top = 1,
     minimize: options.Minimize = False,
     min_share: options.MinShare = 0.0,
+    confidence: options.Credibility = 0.95,
     solver: model_flags.SolverFlags,
     as_json: options.Json = False,
 ) -> None:
@@ -34,6 +35,7 @@ def command(
             minimize=minimize,
             min_share=min_share,
             coupling=coupling,
+            confidence=confidence,
             **solver_keywords,
         )
     if as_json:

@@ -24,6 +24,7 @@ def command(
     minimize: options.Minimize = False,
     min_share: options.MinShare = 0.0,
     report: options.Report = None,
+    confidence: options.Credibility = 0.95,
     solver: model_flags.SolverFlags,
     as_json: options.Json = False,
 ) -> None:
@@ -41,6 +42,7 @@ def command(
             minimize=minimize,
             min_share=min_share,
             coupling=coupling,
+            confidence=confidence,
             **solver_keywords,
             report=report,
         )

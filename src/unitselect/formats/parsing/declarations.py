@@ -20,6 +20,7 @@ from unitselect._utils.names import TypedState, find_state, find_variable, listi
 from unitselect.formats import tuning
 from unitselect.formats.parsing.model_text import Location, ModelText
 from unitselect.formats.parsing.numbers import EntryOrder, decimal_comma_hint, parse_numbers, token_offset
+from unitselect.formats.parsing.stored_posterior import restore_posterior
 from unitselect.model import Model, Tensor, Variable
 from unitselect.model.influence_diagram import make_model
 from unitselect.model.markov import NamedTable
@@ -90,6 +91,8 @@ class Declarations:
         The order of rows that the user stated, if any.
     name, coupling, assumptions, formulas
         The model's attributes of those names.
+    posterior
+        The posterior of a fitted model as the file has it, and its location.
     states
         Each variable's states.
     kinds
@@ -111,6 +114,7 @@ class Declarations:
         self.coupling: str | None = None
         self.assumptions: list[str] = []
         self.formulas: dict[str, Formula] = {}
+        self.posterior: tuple[Mapping[str, Any], Location] | None = None
         self.states: dict[str, tuple[str, ...]] = {}
         self.kinds: dict[str, str] = {}
         self.families: dict[str, Family] = {}
@@ -378,7 +382,7 @@ class Declarations:
                 for variable in variables
             ]
         try:
-            return make_model(
+            model = make_model(
                 variables,
                 self.kinds,
                 name=self.name,
@@ -388,6 +392,10 @@ class Declarations:
             )
         except ModelError as error:
             raise self._locate_error(error) from error
+        if self.posterior:
+            stored, location = self.posterior
+            restore_posterior(model, stored, self.source, location)
+        return model
 
     def _locate_error(self, error: ModelError) -> FormatError:
         """Turn an error of validation into one that points at the faulty row or table in the file."""

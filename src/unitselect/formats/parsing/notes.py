@@ -5,8 +5,9 @@ A note is the word ``unitselect`` and a JSON object, on a comment line of its ow
     // unitselect {"version":1,"coupling":"monotone"}
     // unitselect {"variable":"Age","states":{"gt_40":">40"},"bins":[40.0]}
 
-The first note is about the model: its name, its coupling and its assumptions. Each of the others is about a variable:
-its real names where substitutes were written, its coupling, its bins and their means, and its marks.
+The first note is about the model: its name, its coupling, its assumptions and any posterior. Each of the others is
+about a variable: its real names where substitutes were written, its coupling, its bins and their means, and its
+marks.
 """
 
 import json
@@ -17,6 +18,7 @@ from typing import Any
 from unitselect.formats import tuning
 from unitselect.formats.parsing.declarations import Declarations
 from unitselect.formats.parsing.model_text import ModelText
+from unitselect.formats.parsing.stored_posterior import store_posterior
 from unitselect.formats.parsing.versions import VERSIONS, lowest_version, stored_details
 from unitselect.formats.parsing.written_names import WrittenNames
 from unitselect.model import COUPLINGS, Model
@@ -25,7 +27,7 @@ _NOTE_MARK = " unitselect {"
 _NOTE_LINE = re.compile(r"^[ \t]*+(?://|%|#|<!--) unitselect (\{.*\})(?: -->)?[ \t]*$", re.MULTILINE)
 # Characters that would end an XML comment, or that pgmpy's NET reader would take for code.
 _NEEDS_ESCAPE = re.compile(r"[/=(]|(?<=-)-|(?<=node) ")
-_DETAIL_KEYS = ("coupling", "auxiliary", "bins", "ordered", "latent", "means")
+_DETAIL_KEYS = ("coupling", "auxiliary", "bins", "ordered", "latent", "means", "row_means")
 _VALIDATOR_OF_KEY: dict[str, Callable[[Any], bool]] = {
     "version": lambda value: value in VERSIONS,
     "variable": lambda value: isinstance(value, str),
@@ -36,6 +38,8 @@ _VALIDATOR_OF_KEY: dict[str, Callable[[Any], bool]] = {
     "latent": lambda value: isinstance(value, bool),
     "bins": lambda value: isinstance(value, list),
     "means": lambda value: isinstance(value, list),
+    "row_means": lambda value: isinstance(value, list),
+    "posterior": lambda value: isinstance(value, dict),
     "assumptions": lambda value: isinstance(value, list) and all(isinstance(item, str) for item in value),
     "states": lambda value: isinstance(value, dict) and all(isinstance(item, str) for item in value.values()),
 }
@@ -48,6 +52,7 @@ def format_notes(model: Model, written: Mapping[str, WrittenNames], written_titl
         "name": None if model.name == written_title else model.name,
         "coupling": model.coupling,
         "assumptions": model.assumptions or None,
+        "posterior": store_posterior(model),
     }
     notes = [_drop_nones(model_note)]
     for variable in model.variables:
@@ -82,6 +87,8 @@ def apply_notes(declared: Declarations) -> None:
             declared.name = note.get("name", declared.name)
             declared.coupling = note.get("coupling")
             declared.assumptions[:0] = note.get("assumptions", [])
+            if "posterior" in note:
+                declared.posterior = (note["posterior"], line.start())
         elif note["variable"] in declared.states:
             written_name = note["variable"]
             real_name = note.get("name", written_name)

@@ -6,6 +6,7 @@ A file is written with the lowest version that can hold its model, so that older
 from typing import Any
 
 from unitselect.model import Model, Variable
+from unitselect.model.posterior import posterior_of
 
 VERSIONS = (1, 2, 3, 4)
 """The versions that can be read."""
@@ -13,7 +14,8 @@ VERSIONS = (1, 2, 3, 4)
 DIAGRAM_VERSION = 3
 """The version of the TOML model that adds decisions and utilities. Other formats have those of their own."""
 
-_VERSION_OF_KEY = {"ordered": 2, "latent": 4, "means": 4}
+_POSTERIOR_VERSION = 4
+_VERSION_OF_KEY = {"ordered": 2, "latent": 4, "means": 4, "row_means": 4}
 """The version that added each key of a variable, if it was not the first."""
 
 
@@ -28,11 +30,14 @@ def stored_details(variable: Variable) -> dict[str, Any]:
         "ordered": needs_order or None,
         "latent": variable.latent or None,
         "means": variable.means,
+        "row_means": None if variable.row_means is None else variable.row_means.ravel().tolist(),
     }
 
 
 def lowest_version(model: Model) -> int:
     """Return the lowest version that can hold a model's chance variables and the states of its decisions."""
+    if posterior_of(model):
+        return _POSTERIOR_VERSION
     keys = {key for formula in model.formulas.values() for key in formula.fields}
     for variable in model.variables:
         keys.update(key for key, value in stored_details(variable).items() if value is not None)

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from unitselect.formats.formulas.language import Equation
 
 _SECTIONS = ("variables", "decisions", "utilities")
-_MODEL_KEYS = ("version", "name", "coupling", "assumptions", *_SECTIONS)
-_COMMON_KEYS = ("states", "coupling", "bins", "auxiliary", "ordered", "latent", "means")
+_MODEL_KEYS = ("version", "name", "coupling", "assumptions", *_SECTIONS, "posterior")
+_COMMON_KEYS = ("states", "coupling", "bins", "auxiliary", "ordered", "latent", "means", "row_means")
 # The key of each kind of mechanism, with the further keys that may go with it.
 _KEYS_OF_KIND = {
     "prior": (),
@@ -117,6 +117,8 @@ def _read_header(declared: Declarations, document: TomlValue) -> None:
     declared.name = document.get("name", str, "")
     declared.coupling = _read_coupling(document)
     declared.assumptions += document.texts("assumptions")
+    if "posterior" in document:
+        declared.posterior = (document.get("posterior", dict), document["posterior"].locate)
 
 
 def _read_kind(definition: TomlValue) -> str:
@@ -140,6 +142,7 @@ def _declare_variable(declared: Declarations, name: str, definition: TomlValue, 
         "bins": definition.get("bins", list),
         "latent": definition.get("latent", bool, False),
         "means": definition.get("means", list),
+        "row_means": definition.get("row_means", list),
     }
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from unitselect.formats import tuning
 from unitselect.formats.formulas.gates import gate_assumptions
 from unitselect.formats.parsing.numbers import iterate_rows
+from unitselect.formats.parsing.stored_posterior import store_posterior
 from unitselect.formats.parsing.versions import DIAGRAM_VERSION, lowest_version, stored_details
 from unitselect.model import Model, Variable
 from unitselect.model.influence_diagram import node_kinds
@@ -59,6 +60,10 @@ def write_toml(model: Model) -> Iterator[str]:
                 yield from _format_amounts(model, variable)
             elif kind is None:
                 yield from _format_table(model, variable)
+    if posterior := store_posterior(model):
+        yield "\n# The data behind the credible intervals. They hold only for the tables above as they are.\n"
+        yield "[posterior]\n"
+        yield from _format_fields(posterior)
 
 
 def _format_amounts(model: Model, utility: Variable) -> Iterator[str]:
