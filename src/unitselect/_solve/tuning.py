@@ -449,7 +449,7 @@ POSTERIOR_WORK = 3e8
 WORK_PER_DRAWN_ENTRY = 400
 """The work of drawing one entry of a table, in multiplications."""
 
-WORK_PER_COUPLED_ENTRY = 4000
+WORK_PER_COUPLED_ENTRY = 20_000
 """The further work for each entry, if the answer needs a coupling."""
 
 WORK_PER_COMPILED_ENTRY = 50
@@ -470,14 +470,8 @@ MIN_DRAWN_WEIGHT = 1e-12
 MAIN_EFFECT_PASSES = 2
 """The passes of iterative proportional fitting over a table's parents. They only centre a weak prior."""
 
-MIN_SPLITS = 4
-"""The fewest splits into halves on which a choice is made again."""
-
-MAX_SPLITS = 10
-"""The most such splits."""
-
-SPLIT_ERROR = 0.3
-"""No more splits are made once the standard error of their mean is within so many posterior standard deviations."""
+SPLITS = 6
+"""The splits into halves on which a choice is made again. Each takes two solves."""
 
 INTERVAL_GRACE_SECONDS = 1.0
 """The least time that is left for an interval, if the answer itself took all of the time limit."""

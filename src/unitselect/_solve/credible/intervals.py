@@ -6,7 +6,8 @@ confident, and each moves only the end that it threatens.
 The winner's curse
     A unit or a rule that is best in the fitted tables is best partly by luck, and a weak prior does not discount that.
     So the choice is made again on random halves of the people, and valued each time on the other half. The optimism is
-    the posterior mean less that cross-validated figure, and the lower end falls by it.
+    the posterior mean less that cross-validated figure, and the lower end falls by it. The variance
+    between the splits is added to that of the posterior, as Chernozhukov and others (2018) do for cross-fitting.
 Kinks
     Under a coupling, a share of responders is like max(0, effect), which noise can only raise. At a kink the bias b of
     the estimate grows as the root of the variance, and a draw has twice that variance. So the draws have a bias of
@@ -98,8 +99,9 @@ class IntervalFinder:
         below, above = self._margins(draws)
 
         if choice:
-            optimism, error = self._optimism(choice, draws)
-            margin = NormalDist().inv_cdf((1 + self.confidence) / 2) * error
+            held_out = self._cross_validate(choice)
+            optimism = centre - held_out.mean(axis=0)
+            margin = NormalDist().inv_cdf((1 + self.confidence) / 2) * held_out.std(axis=0, ddof=1)
             if choice.minimize:
                 above = np.hypot(above, margin) + np.maximum(-optimism, 0)
             else:
@@ -133,24 +135,20 @@ class IntervalFinder:
         margin = stdtrit(len(draws) - 1, 1 - tail) * draws.std(axis=0, ddof=1) * math.sqrt(1 + 1 / len(draws))
         return margin, margin.copy()
 
-    def _optimism(self, choice: Choice, draws: Tensor) -> tuple[Tensor, Tensor]:
-        """Estimate how far the draws are above the cross-validated figures, with the standard error of that."""
+    def _cross_validate(self, choice: Choice) -> Tensor:
+        """Choose on each half of the people and value on the other. Give the mean of the two, for each split."""
         part = self._part(choice.used)
         rng = self._generator(1)
-        held_out: list[Tensor] = []
-        while True:
-            self._report("choosing again on halves", len(held_out) / tuning.MAX_SPLITS)
+        held_out = []
+        for split in range(tuning.SPLITS):
+            self._report("choosing again on halves", split / tuning.SPLITS)
             as_fitted, as_mean = part.halves(rng)
             both_ways = []
             for half in range(2):
                 figures = choice.repeat(part.stacked(as_fitted.only(half)))
                 both_ways.append(figures(self._stack(part, as_mean.only(1 - half)))[0])
             held_out.append(np.mean(both_ways, axis=0))
-            if len(held_out) < tuning.MIN_SPLITS:
-                continue
-            error = np.std(held_out, axis=0, ddof=1) / math.sqrt(len(held_out))
-            if len(held_out) == tuning.MAX_SPLITS or np.all(error <= tuning.SPLIT_ERROR * draws.std(axis=0)):
-                return draws.mean(axis=0) - np.mean(held_out, axis=0), error
+        return np.array(held_out)
 
     def _part(self, used: Collection[str]) -> FittedPart:
         posterior = posterior_of(self.model)

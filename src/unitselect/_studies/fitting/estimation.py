@@ -75,7 +75,7 @@ def estimate_model(
             families[name] = TableFamily(cases, members[name], options.smoothing, imaginary.get(name))
     imputations = Imputations({}, {}, cases, has_settled=True)
     if families:
-        anchored = {member for name in (*compact, *imaginary) for member in members[name]}
+        anchored = {member for name in imaginary for member in members[name]}
         exchangeable = [name for name in graph.latent if name not in anchored]
         imputations = impute(cases, graph, families, exchangeable, options.seed, options.progress)
 

@@ -108,7 +108,7 @@ class TableFamily:
 class RegressionFamily:
     """A regression, which is drawn from Laplace's approximation. Its statistics are the coefficients at the mode.
 
-    Its terms are chosen once, on the first rows that it follows. The rows change little from one sweep to the next, so
+    Its terms are chosen once, on the rows as they first are. The rows change little from one sweep to the next, so
     one step of Newton's method keeps up with the mode.
     """
 
@@ -118,12 +118,10 @@ class RegressionFamily:
 
     def follow(self, rows: Cases) -> None:
         *causes, name = self.members
-        if not self._update_count:
-            self._mode, _ = fit_regression(rows, name, causes)
+        self._mode, self._precision_root = fit_regression(rows, name, causes)
         self._rows = rows
         self._is_counted = rows.are_known([name])
         self._likelihood = LogisticLikelihood(rows, name, self._mode.terms)
-        self._mode, self._precision_root = self._likelihood.maximise(self._mode)
         self._covariance_root = covariance_root(self._precision_root)
         self.estimate_from(self._mode.coefficients)
 

@@ -3,8 +3,8 @@
 A *sweep* draws every table given the completed rows, and then every blank given the tables and the rest of its row.
 Once the chain has settled, its rows are draws from their posterior, provided that the blanks are missing at random.
 
-1. With latent variables the posterior has several modes. So several short chains start, each with every latent variable
-   as a noisy copy of one of its children, and the one that fits best goes on.
+1. With latent variables the posterior has several modes. So their states are merged and split in several ways, each
+   followed by some steps of stochastic EM, and whichever fits best is kept.
 2. The burn-in is doubled until the fit stops rising.
 3. The statistics of evenly spaced sweeps are kept, as multiple imputations (Rubin, 1987).
 4. Their mean gives the estimate. Many tables of a latent variable may fit equally well while their mean does not, so
@@ -14,8 +14,7 @@ The *fit* of a sweep is log p(known, imputed) - log q(imputed), where q is the d
 from. It is the log likelihood of what is known if q is their exact posterior.
 """
 
-from collections.abc import Collection, Mapping
-from copy import deepcopy
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +23,8 @@ from unitselect._solve.sampling import draw_states
 from unitselect._studies.fitting import tuning
 from unitselect._studies.fitting.cases import Cases, States
 from unitselect._studies.fitting.completions import EnumeratedCases, lay_out
-from unitselect._studies.fitting.families import Family
-from unitselect._studies.fitting.relabelling import align_labels
+from unitselect._studies.fitting.families import Family, TableFamily
+from unitselect._studies.fitting.latent_states import align_labels, merge_and_split
 from unitselect._utils.limits import Progress, ProgressCallback
 from unitselect.formats.causal_graph import DirectedGraph
 from unitselect.model import Tensor
@@ -57,13 +56,16 @@ def impute(
     cases: Cases,
     graph: DirectedGraph,
     families: Mapping[str, Family],
-    exchangeable: Collection[str],
+    exchangeable: Sequence[str],
     seed: int,
     progress: ProgressCallback | None,
 ) -> Imputations:
     """Run the sampler. The `exchangeable` variables are latent ones whose states nothing but the data tells apart."""
     sampler = _GibbsSampler(cases, graph, families, np.random.default_rng(seed), progress)
-    sampler.start_from_best_chain()
+    table_members = {
+        name: family.members for name, family in families.items() if isinstance(family, TableFamily)
+    }
+    sampler.find_best_mode(exchangeable, table_members)
     burn_in, has_settled = sampler.burn_in()
 
     spacing = max(tuning.MIN_SPACING, tuning.SWEEPS_PER_BURN_IN * burn_in // tuning.IMPUTATIONS)
@@ -72,7 +74,9 @@ def impute(
     statistics = {name: np.array([imputation[name] for imputation in kept]) for name in families}
     completed = sampler.rows.merged()
     for name in exchangeable:
-        align_labels(name, {child: family.members for child, family in families.items()}, statistics)
+        # The weights of a regression are not relabelled, so its members' states must stay as they are.
+        if all(child in table_members for child, family in families.items() if name in family.members):
+            align_labels(name, table_members, statistics)
 
     estimates = {name: imputations.mean(axis=0) for name, imputations in statistics.items()}
     if graph.latent:
@@ -91,7 +95,6 @@ class _GibbsSampler:
         rng: np.random.Generator,
         progress: ProgressCallback | None,
     ) -> None:
-        self._cases = cases
         self._graph = graph
         self._families = families
         self._rng = rng
@@ -103,24 +106,38 @@ class _GibbsSampler:
         self.rows = self._layout.rows
         self._sweep_count = 0
         self._planned_sweeps = 0
+        for name, positions in self._layout.blanks.items():
+            frequencies = overall_frequencies(cases.tabulate([name]))
+            self.rows.states[name][positions] = draw_states(frequencies, rng.random(len(positions)))
+        for family in families.values():
+            family.follow(self.rows)
+            family.update(None)
 
     def plan(self, sweeps: int) -> None:
         """Say how many more sweeps are expected, for the reports of progress."""
         self._planned_sweeps = self._sweep_count + sweeps
 
-    def start_from_best_chain(self) -> None:
-        """Fill in the blanks at random. With latent variables, do so several times and keep the best start."""
-        starts = tuning.STARTS if self._graph.latent else 1
-        self.plan(
-            starts * tuning.SWEEPS_PER_START + tuning.MIN_BURN_IN + tuning.MIN_SPACING * tuning.IMPUTATIONS
+    def find_best_mode(self, latent: Sequence[str], table_members: Mapping[str, Sequence[str]]) -> None:
+        """Try merging and splitting the states of some latent variables, and go on from what fits best."""
+        attempts = sorted(
+            (attempt, name)
+            for name in latent
+            for attempt in range(
+                min(tuning.SPLITS_PER_STATE * (self.rows.cardinality(name) - 1), tuning.MAX_SPLITS)
+            )
         )
-        chains = []
-        for start in range(starts):
-            self._follow(self._random_rows(start))
-            fits = [self._sweep() for _ in range(tuning.SWEEPS_PER_START)]
-            chains.append((np.mean(fits[-len(fits) // 4 :]), self.rows))
-        _, best_rows = max(chains, key=lambda chain: chain[0])
-        self._follow(best_rows)
+        self.plan(tuning.FIRST_SWEEPS + tuning.MIN_BURN_IN + tuning.MIN_SPACING * tuning.IMPUTATIONS)
+        self._planned_sweeps += len(attempts) * tuning.SWEEPS_PER_SPLIT
+        best = self.statistics_after(tuning.FIRST_SWEEPS, draws_parameters=False)
+        best_fit = -np.inf
+        for attempt, name in attempts:
+            self._estimate_from(merge_and_split(name, table_members, best, attempt))
+            # The other blanks have little bearing on the modes, and would take most of the time.
+            fits = [self._sweep(draws_parameters=False, only=latent) for _ in range(tuning.SWEEPS_PER_SPLIT)]
+            if fits[-1] > best_fit:
+                best_fit = fits[-1]
+                best = self.statistics_after(0)
+        self._estimate_from(best)
 
     def burn_in(self) -> tuple[int, bool]:
         """Sweep until the last quarter fits no better than the one before. Give the sweeps, and whether it did."""
@@ -147,61 +164,27 @@ class _GibbsSampler:
 
     def refine(self, estimates: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """Take steps of stochastic EM from some estimates, and give the mean of the statistics in the later half."""
-        for name, family in self._families.items():
-            family.estimate_from(estimates[name])
+        self._estimate_from(estimates)
         steps = [self.statistics_after(1, draws_parameters=False) for _ in range(tuning.EM_STEPS)]
         return {
             name: np.mean([step[name] for step in steps[len(steps) // 2 :]], axis=0) for name in estimates
         }
 
-    def _random_rows(self, start: int) -> Cases:
-        """Draw each blank by its variable's frequencies, and make each latent variable resemble one of its children."""
-        rows = Cases(self.rows.variables, deepcopy(self.rows.states), self.rows.counts.copy())
-        guesses = {}
-        for name in reversed(self._graph.order):
-            children = [child for child in self._graph.order if name in self._graph.parents[child]]
-            frequencies = overall_frequencies(self._cases.tabulate([name]))
-            guesses[name] = np.log(frequencies + tuning.MIN_WEIGHT)[:, None]
-            if name in self._graph.latent and children:
-                child = children[start % len(children)]
-                guesses[name] = self._resemblance(len(frequencies), rows, child)
-            if name in self._layout.blanks:
-                positions = self._layout.blanks[name]
-                logits = np.broadcast_to(guesses[name], (len(frequencies), len(rows.counts)))
-                rows.states[name][positions], _ = self._draw_from(logits[:, positions])
-        for cases in self._layout.enumerated:
-            logits = np.zeros(cases.rows.shape)
-            for name, guess in guesses.items():
-                by_row = np.broadcast_to(guess, (len(guess), len(rows.counts)))
-                logits += by_row[rows.states[name][cases.rows], cases.rows]
-            self._share_out(rows, cases, logits)
-        return rows
+    def _estimate_from(self, statistics: Mapping[str, Tensor]) -> None:
+        for name, family in self._families.items():
+            family.estimate_from(statistics[name])
 
-    def _resemblance(self, cardinality: int, rows: Cases, child: str) -> Tensor:
-        """Give logits, with a column for each row, that favour one state of a latent variable for each of a child's."""
-        # The commonest states of the child go to different ones.
-        ranks = np.argsort(np.argsort(-rows.tabulate([child]), kind="stable"))
-        favoured = np.minimum(ranks, cardinality - 1)[rows.states[child]]
-        return np.asarray(
-            tuning.START_LOGIT * (np.arange(cardinality)[:, None] == favoured), dtype=np.float64
-        )
-
-    def _follow(self, rows: Cases) -> None:
-        self.rows = rows
-        for family in self._families.values():
-            family.follow(rows)
-            family.update(self._rng)
-
-    def _sweep(self, *, draws_parameters: bool = True) -> float:
-        """Draw the blanks and then the parameters, and give the fit."""
+    def _sweep(self, *, draws_parameters: bool = True, only: Collection[str] | None = None) -> float:
+        """Draw the blanks and then the parameters, and give the fit. It may `only` concern some variables."""
         fit = 0.0
         for name, positions in self._layout.blanks.items():
-            fit -= self._draw_blanks(name, positions)
+            if only is None or name in only:
+                fit -= self._draw_blanks(name, positions)
         for cases in self._layout.enumerated:
-            logits = sum(family.row_log_likelihoods(cases.rows.ravel()) for family in self._families.values())
-            fit -= self._share_out(self.rows, cases, np.reshape(logits, cases.rows.shape))
+            fit -= self._share_out(cases)
         for family in self._families.values():
-            fit += family.update(self._rng if draws_parameters else None)
+            if only is None or any(name in family.members for name in only):
+                fit += family.update(self._rng if draws_parameters else None)
 
         self._sweep_count += 1
         if self._progress:
@@ -214,24 +197,21 @@ class _GibbsSampler:
         logits = families[0].log_likelihoods(name, positions)
         for family in families[1:]:
             logits += family.log_likelihoods(name, positions)
-        drawn, log_probability = self._draw_from(logits)
+        weights = np.exp(logits - logits.max(axis=0))
+        drawn = draw_states(weights.T, self._rng.random(len(positions)))
         changes = drawn - self.rows.states[name][positions]
         for family in families:
             family.shift(name, positions, changes)
         self.rows.states[name][positions] = drawn
-        return log_probability
+        return float(np.log(weights[drawn, np.arange(len(drawn))] / weights.sum(axis=0)).sum())
 
-    def _draw_from(self, logits: Tensor) -> tuple[States, float]:
-        """Draw a state for each column of logits, and give the log probability of all those draws."""
-        weights = np.exp(logits - logits.max(axis=0))
-        drawn = draw_states(weights.T, self._rng.random(logits.shape[1:])).astype(np.intp)
-        probabilities = weights[drawn, np.arange(len(drawn))] / weights.sum(axis=0)
-        return drawn, float(np.log(probabilities).sum())
-
-    def _share_out(self, rows: Cases, cases: EnumeratedCases, logits: Tensor) -> float:
+    def _share_out(self, cases: EnumeratedCases) -> float:
         """Share each case's people among its completions, and give the sum of their log probabilities."""
-        logits = logits - logits.max(axis=1, keepdims=True)
+        logits = np.zeros(cases.rows.shape)
+        for family in self._families.values():
+            logits += family.row_log_likelihoods(cases.rows.ravel()).reshape(logits.shape)
+        logits -= logits.max(axis=1, keepdims=True)
         log_probabilities = logits - np.log(np.exp(logits).sum(axis=1, keepdims=True))
         people = self._rng.multinomial(cases.people, np.exp(log_probabilities))
-        rows.counts[cases.rows] = people
+        self.rows.counts[cases.rows] = people
         return float(np.sum(people * log_probabilities))

@@ -19,14 +19,20 @@ MAX_LATENT_STATES = 100
 
 # The Gibbs sampler
 
-STARTS = 4
-"""The number of short chains from which the best is continued, if there are latent variables."""
+FIRST_SWEEPS = 10
+"""The steps of stochastic EM that follow the first, random imputation."""
 
-SWEEPS_PER_START = 20
-"""The length of each of those chains."""
+SPLITS_PER_STATE = 4
+"""The attempts to merge and split the states of a latent variable, for each of its states beyond the first."""
 
-START_LOGIT = 2.0
-"""How strongly a latent variable resembles one of its children at a start, as a log odds ratio."""
+MAX_SPLITS = 24
+"""The most such attempts for one variable."""
+
+SWEEPS_PER_SPLIT = 20
+"""The steps of stochastic EM after which an attempt is judged."""
+
+SPLIT_SHARE = 0.9
+"""How cleanly a state is split: the share of each of the two kinds of people that goes to its own side."""
 
 MIN_BURN_IN = 40
 """The first length of the burn-in, in sweeps."""
