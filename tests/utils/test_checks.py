@@ -20,6 +20,7 @@ TRIAL["Buy"] = ["yes", "no", "no", "yes", "no"] * 16
 CALLS = {
     "select": (MODEL, BENEFIT, ["Age"]),
     "query": (MODEL, "P(Buy=yes)"),
+    "credible_interval": (us.fit(TRIAL, "Ad -> Buy"), "P(Buy=yes)"),
     "rmap": (MODEL, ["Age"], "Buy=yes"),
     "map": (MODEL, ["Age"]),
     "plan": (MODEL, BENEFIT, ["Age"]),

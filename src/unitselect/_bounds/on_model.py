@@ -43,6 +43,7 @@ from unitselect.model import Model
 from unitselect.model.grids import joint_states
 from unitselect.objective import Benefit, Event, Objective, Potential, Term, unit_names
 from unitselect.objective.benefit import states_named
+from unitselect.objective.review import Scope
 
 _CONTRARIANS_NOTE = "the model has contrarians under every coupling, so the bounds allow for them"
 _LOOSE_NOTE = "the model was not solved exactly, so the bounds are valid but may be wider than need be"
@@ -145,6 +146,8 @@ def bounds_on_model(
     benefit = benefit.resolve(model)
     units = [model[name].name for name in names]
     _check_units(model, benefit, units)
+    scope = Scope(model, [benefit], units)
+    scope.check_identified()
     strata = _stratum_rates(model, benefit, units)
     solver = _ResponderSolver(model, benefit, units, strata, limits)
     segments = _bound_segments(model, benefit, units, strata, solver, no_contrarians)
@@ -165,7 +168,7 @@ def bounds_on_model(
         sort_by_confidence(segments),
         benefit,
         None,
-        (*model.assumptions, exactness, couplings),
+        (*model.assumptions, exactness, couplings, *scope.cautions()),
         model,
         stopped=solver.was_stopped,
     )

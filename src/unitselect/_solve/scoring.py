@@ -42,12 +42,25 @@ class ScoreSummary:
     assumptions: tuple[str, ...]
 
 
+def _in_order_of_steps(model: Model, units: Sequence[str]) -> list[str]:
+    """Sort some units as the auxiliary steps of the mechanisms first read them.
+
+    The compiler breaks ties in this order, and a chain of steps stays small only if its inputs are decided in turn.
+    """
+    first_reads = dict.fromkeys(
+        parent for name in model.order if model[name].auxiliary for parent in model[name].parents
+    )
+    positions = {name: position for position, name in enumerate(first_reads)}
+    return sorted(units, key=lambda name: positions.get(name, -1))
+
+
 class RowScorer:
     """An objective that has been compiled to score a table, with counts of the rows that it has scored."""
 
     def __init__(
         self, model: Model, objective: Objective, units: Sequence[str], coupling: str | None, limits: Limits
     ) -> None:
+        units = _in_order_of_steps(model, units)
         self._valuer = RowValuer(model, objective, units, coupling, limits, tuning.ASSUMED_ROW_COUNT)
         self._state_matchers = [StateMatcher(Trait.of(model[name])) for name in units]
         self._limits = limits

@@ -472,6 +472,3 @@ MAIN_EFFECT_PASSES = 2
 
 SPLITS = 6
 """The splits into halves on which a choice is made again. Each takes two solves."""
-
-INTERVAL_GRACE_SECONDS = 1.0
-"""The least time that is left for an interval, if the answer itself took all of the time limit."""

@@ -1,6 +1,6 @@
 """`simulate`: the rows of random people, drawn from a causal model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,7 @@ from unitselect.formats import ModelSource, as_model
 from unitselect.model import Model, Variable
 from unitselect.model.assumptions import GuessedOrder, cautions
 from unitselect.objective.arguments import Conditions, as_events
+from unitselect.objective.review import assumptions_of_whole
 from unitselect.objective.terms import Event
 
 _SETTING_FORMS = "Write X=x, or X in {a, b} to assign states at random"
@@ -129,15 +130,22 @@ def simulate(
     cells = {variable.name: _state_cells(variable, is_text=is_text) for variable in observed}
     # The rows are of one world, so no coupling makes use of the order of the states.
     assumptions = tuple(
-        sentence for sentence in causal_model.assumptions if not isinstance(sentence, GuessedOrder)
+        sentence for sentence in assumptions_of_whole(causal_model) if not isinstance(sentence, GuessedOrder)
     )
     if sentences := cautions(assumptions):
         warn("\n  ".join(sentences))
 
+    def column_of(variable: Variable, states: Mapping[Any, Any]) -> Any:
+        if variable.bins is None or variable.row_means is None or variable.name in settings:
+            return cells[variable.name].take(states[variable.name])
+        return pa.array(
+            variable.row_means[tuple(states[name] for name in (*variable.parents, variable.name))]
+        )
+
     def draw_batches() -> Iterator[list[Any]]:
         drawn = 0
         for states in sample_people(causal_model, rows, settings, seed):
-            yield [cells[name].take(states[name]) for name in names]
+            yield [column_of(variable, states) for variable in observed]
             drawn += len(states[names[0]])
             if progress:
                 progress(Progress("simulating", nodes=0, fraction=drawn / rows))

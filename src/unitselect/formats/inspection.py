@@ -19,6 +19,7 @@ from unitselect.model import InfluenceDiagram, MarkovNetwork, Model
 from unitselect.model.assumptions import cautions, without_cautions
 from unitselect.model.markov import bayesian_variables
 from unitselect.model.summary import VariableSummary, summarize, summary_html
+from unitselect.objective.review import assumptions_of_whole
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Inspection(Result):
             "name": self.model.name,
             "causal": causal_model is not None,
             "coupling": causal_model.coupling if causal_model else None,
-            "assumptions": list(causal_model.assumptions if causal_model else ()),
+            "assumptions": list(assumptions_of_whole(causal_model) if causal_model else ()),
             "edges": sum(len(variable.parents) for variable in self.variables),
             "noisy": list(self.noisy),
             "variables": [_variable_fields(variable) for variable in self.variables],
@@ -154,7 +155,7 @@ def inspection_view(inspection: Inspection, *, in_full: bool = False) -> View:
         ]
         for variable in inspection.variables
     ]
-    assumptions = inspection.model.assumptions if isinstance(inspection.model, Model) else ()
+    assumptions = assumptions_of_whole(inspection.model) if isinstance(inspection.model, Model) else ()
     return View(
         question="What is in this model?",
         status="model",

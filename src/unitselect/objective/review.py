@@ -153,3 +153,11 @@ def describe_dependences(pairs: Sequence[tuple[str, str]]) -> str:
         f"the data contradict the graph. These go together in a way that no arrow explains: {named}. "
         f"Add arrows such as {' -> '.join(pairs[0])}, or leave out columns that repeat others."
     )
+
+
+def assumptions_of_whole(model: Model) -> tuple[str, ...]:
+    """List a model's assumptions, with a caution for each check that it failed if it is a fitted one."""
+    if posterior_of(model) is None:
+        return model.assumptions
+    observed = [variable.name for variable in model.variables if not variable.latent]
+    return (*model.assumptions, *Scope(model, (), observed).cautions())

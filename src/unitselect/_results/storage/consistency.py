@@ -56,6 +56,8 @@ def check_policy(parts: Mapping[str, Any]) -> None:
         _check_rule(rule, all_states, actions)
     if tree is not None:
         _check_tree(tree, rules, all_states, actions)
+    if parts["credible"]:
+        _require(parts["credible"][0] <= parts["credible"][1], "its credible interval ends before it begins")
     if parts["evidence"]:
         _check_evidence(parts["evidence"], actions, len(parts["curve"]))
     if parts["ensemble"]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from unitselect._results.model_judgement import ModelJudgement
 from unitselect._results.policy import Policy, action_names, columns_read
 from unitselect._results.rule_tree import states_of
 from unitselect._results.selection import Selection
-from unitselect._solve import tuning
 from unitselect._solve.credible.intervals import Choice, Figures, Interval, IntervalFinder
 from unitselect._solve.credible.stacks import Stack
 from unitselect._solve.policies import PolicyQuestion, find_policy
@@ -21,16 +21,20 @@ from unitselect._solve.selection import select_units
 from unitselect._solve.units.problems import UnitProblem
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
+from unitselect._utils.notices import warn
 from unitselect.model import Model, Tensor
 from unitselect.model.posterior import fingerprint
 from unitselect.objective import Benefit, Objective, as_objective
 from unitselect.objective.goals import ArmObjectives, objectives_by_arm
 from unitselect.objective.review import Scope
 
+_STOPPED = "there is no credible interval, since the search was stopped"
+_Answer = TypeVar("_Answer", Policy, Selection)
+
 
 def value_interval(problem: UnitProblem, value: float, confidence: float, limits: Limits) -> Interval | None:
     """Give the interval of an objective's value in the whole population."""
-    finder = _finder(problem.model, problem.coupling, confidence, limits)
+    finder = IntervalFinder(problem.model, problem.coupling, confidence, limits)
     used = Scope(problem.model, [problem.objective], ()).used
     intervals = finder.intervals(np.array([value]), partial(_values, problem.objective, [{}]), used)
     return _within_range(intervals[0], problem, value) if intervals else None
@@ -40,16 +44,15 @@ def with_unit_intervals(
     selection: Selection, problem: UnitProblem, confidence: float, limits: Limits
 ) -> Selection:
     """Give each unit or segment of a selection its interval."""
-    if not selection.units or selection.stats.get("stopped_by") == "interrupt":
+    if selection.status == "stopped":
+        warn(_STOPPED)
         return selection
     model = problem.model
-    finder = _finder(model, problem.coupling, confidence, limits)
+    finder = IntervalFinder(model, problem.coupling, confidence, limits)
     quiet_limits = replace(finder.limits, progress=None)
 
     def figures_of(chosen: Selection) -> Figures:
-        if not chosen.units:
-            raise LimitError("stopped at a limit, before there was an answer", "time")
-        segments = [_segment(model, ranked.unit) for ranked in chosen.units]
+        segments = [_segment(model, ranked.unit) for ranked in _unless_stopped(chosen).units]
         # Another model may have fewer units with the least share, or more.
         segments += segments[-1:] * len(selection.units)
         return partial(_values, problem.objective, segments[: len(selection.units)])
@@ -80,10 +83,14 @@ def with_gain_interval(policy: Policy, question: PolicyQuestion, confidence: flo
     """Give a policy the interval of its gain, and the fingerprint of the model that it was chosen on."""
     model = policy.model
     assert model
-    finder = _finder(model, question.coupling, confidence, limits)
+    policy = replace(policy, confidence=confidence, chosen_on=fingerprint(model))
+    if policy.status == "stopped":
+        warn(_STOPPED)
+        return policy
+    finder = IntervalFinder(model, question.coupling, confidence, limits)
     choice = _policy_choice(finder, question, question.arms)
     credible = _gain_interval(finder, question.arms, _treated_by_arm(policy, model), policy.gain, choice)
-    return replace(policy, credible=credible, confidence=confidence, chosen_on=fingerprint(model))
+    return replace(policy, credible=credible)
 
 
 def with_judged_interval(
@@ -96,7 +103,7 @@ def with_judged_interval(
     limits: Limits,
 ) -> ModelJudgement:
     """Give a judgement its interval, which allows for the choice if the policy was chosen on this very model."""
-    finder = _finder(model, coupling, confidence, limits)
+    finder = IntervalFinder(model, coupling, confidence, limits)
     treated = treated_by_arm(model, arms, policy.rule)
     assumptions = judgement.assumptions
     question = None
@@ -120,9 +127,11 @@ def with_judged_interval(
     return replace(judgement, credible=credible, confidence=confidence, assumptions=assumptions)
 
 
-def _finder(model: Model, coupling: str | None, confidence: float, limits: Limits) -> IntervalFinder:
-    with_grace = replace(limits.with_grace(tuning.INTERVAL_GRACE_SECONDS), progress=limits.progress)
-    return IntervalFinder(model, coupling, confidence, with_grace)
+def _unless_stopped(answer: _Answer) -> _Answer:
+    """Refuse an answer that a limit or Ctrl-C cut short, since it was not chosen as the first one was."""
+    if answer.status == "stopped":
+        raise LimitError("a search was stopped before its end", "time")
+    return answer
 
 
 def _segment(model: Model, conditions: Mapping[str, str | tuple[str, ...]]) -> NamedSegment:
@@ -227,4 +236,5 @@ def _used_by_choice(model: Model, question: PolicyQuestion, arms: ArmObjectives)
 
 def _find_quietly(model: Model, question: PolicyQuestion, finder: IntervalFinder) -> Policy:
     finder.limits.check_time()
-    return find_policy(model, question, replace(finder.limits, progress=None), compares_any_depth=False)
+    limits = replace(finder.limits, progress=None)
+    return _unless_stopped(find_policy(model, question, limits, compares_any_depth=False))

@@ -82,9 +82,7 @@ class IntervalFinder:
             warn("there is no credible interval, since the work on it was interrupted")
             return None
         except (CouplingError, ImpossibleError, LimitError) as error:
-            warn(
-                f"there is no credible interval, since other draws of the tables could not be solved: {error}"
-            )
+            warn(f"there is no credible interval, since other draws of the tables gave no answer: {error}")
             return None
         return list(zip(np.fmin(lower, estimates).tolist(), np.fmax(upper, estimates).tolist(), strict=True))
 
