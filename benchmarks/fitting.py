@@ -1,15 +1,15 @@
 """Measure `fit` on rows of public networks, with 5% blanks and a latent variable.
 
-    python benchmarks/fitting.py regret [--runs 18] [--jobs 2]
-    python benchmarks/fitting.py speed [--peer-seconds 120]
+    python benchmarks/fitting.py regret [--runs 54] [--jobs 2]
+    python benchmarks/fitting.py speed [--peer-seconds 240]
 
 `regret` sets `fit` and `policy --depth 3` beside `target`, on the same rows. Each run draws a question: an outcome, one
 of its ancestors as a treatment that is randomised, and a latent variable among the others. The cost is the mean effect,
 so only targeting can gain. A question is drawn again if the true model's best tree gains under 0.01, before any rows
 exist. The regret is the share of that tree's true gain that a policy loses.
 
-`speed` times `fit` on alarm, beside the EM of pyAgrum and pgmpy. The error is the mean absolute one, over the joint
-probabilities of every pair of observed variables.
+`speed` times `fit` on alarm, beside the EM of pyAgrum and pgmpy, of which the latter drops rows with a blank. The error
+is the mean absolute one, over the joint probabilities of every pair of observed variables.
 """
 
 import argparse
@@ -123,7 +123,8 @@ def measure_regret(runs, jobs, first_run):
         delayed(compare)(networks[run % 3], run, (500, 2000, 8000))
         for run in range(first_run, first_run + runs)
     )
-    results = pd.DataFrame(itertools.chain.from_iterable(Parallel(jobs)(tasks))).astype(float)
+    results = pd.DataFrame(itertools.chain.from_iterable(Parallel(jobs)(tasks)))
+    results = results.astype({"covered": float})
     print(
         "| Rows | Regret of `fit` | Of `target` | Ratio | Covered | Median width, to `target`'s | Cautioned |"
     )
@@ -146,19 +147,17 @@ def fit_with_pyagrum(model, latent, rows):
     learner = pyagrum.BNLearner(rows.assign(**{latent: None}).fillna("?"), template, ["?"])
     learner.useSmoothingPrior(0.1)
     learner.useEM(1e-4)
-    template.generateCPTs()
     return us.from_pyagrum(learner.learnParameters(template.dag()))
 
 
 def fit_with_pgmpy(model, latent, rows):
-    from pgmpy.estimators import ExpectationMaximization
     from pgmpy.models import DiscreteBayesianNetwork
+    from pgmpy.parameter_estimator import DiscreteEM
 
     arrows = [(parent, name) for name in model for parent in model[name].parents]
     network = DiscreteBayesianNetwork(arrows, latents={latent})
-    estimator = ExpectationMaximization(network, rows)
-    cardinality = {latent: len(model[latent].states)}
-    network.add_cpds(*estimator.get_parameters(latent_card=cardinality, seed=0, show_progress=False))
+    estimator = DiscreteEM(latent_card={latent: len(model[latent].states)}, seed=0, show_progress=False)
+    network.add_cpds(*estimator.fit(network, rows).parameters_)
     return us.from_pgmpy(network)
 
 
@@ -182,7 +181,7 @@ def measure_speed(peer_seconds):
     model = with_numbered_states(us.read(NETWORKS / "alarm.bif.gz"))
     latent = "INTUBATION"
     print("| Rows | unitselect | pyAgrum | pgmpy |\n|---|---|---|---|")
-    for size in (1000, 10_000, 100_000):
+    for size in (200, 1000, 10_000, 100_000):
         rows = messy_rows(model, latent, size, np.random.default_rng(0))
         cells = []
         for fit in (
@@ -203,10 +202,10 @@ def measure_speed(peer_seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("measure", choices=["regret", "speed"])
-    parser.add_argument("--runs", type=int, default=18, help="questions, each asked at every size")
+    parser.add_argument("--runs", type=int, default=54, help="questions, each asked at every size")
     parser.add_argument("--first-run", type=int, default=0, help="the seed of the first question")
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--peer-seconds", type=float, default=120, help="the most time for one fit")
+    parser.add_argument("--peer-seconds", type=float, default=240, help="the most time for one fit")
     arguments = parser.parse_args()
     if not NETWORKS.is_dir():
         raise SystemExit(f"skipped: {NETWORKS} is absent. Set UNITSELECT_SHARED")

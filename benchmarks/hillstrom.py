@@ -5,8 +5,8 @@
 A visit is worth 1 and an e-mail costs 0.03. Those payoffs have gain equality, so the held-out half can measure the
 gain with no assumption beyond its randomisation. Gains are for 1,000 customers, with 95% intervals.
 
-A second table sets what `fit` cautions against beside what its policies claim and earn, as columns are added. It
-also uses the Starbucks trial, where a purchase is worth 10 and a promotion costs 0.15.
+A second table sets what its policies claim, and their credible intervals, beside what they earn as columns are added.
+It also uses the Starbucks trial, where a purchase is worth 10 and a promotion costs 0.15.
 """
 
 import argparse
@@ -46,36 +46,37 @@ def evaluate(trial, arm, seed):
 
 
 def claimed_and_earned(trial, arms, outcome, worth, cost, units, seed):
-    """(Whether `fit` cautioned, the gain that the model claims, the gain on the other half)"""
+    """(Whether there is a caution, the gain that the model claims, its interval, the gain on the other half)"""
     (column, arm, control), order = arms, np.random.default_rng(seed).permutation(len(trial))
     seen, held_out = trial.iloc[order[::2]], trial.iloc[order[1::2]]
-    payoffs = (worth - cost, -cost, -cost, -worth - cost)
-    benefit = us.benefit((column, arm), control, outcome=(outcome, 1), payoffs=payoffs)
-    model = us.fit(seen, [(name, outcome) for name in (*units, column)])
-    claimed = us.score(model, seen, benefit, units).value.clip(lower=0).mean()
-    chosen = us.score(model, held_out, benefit, units).value > 0
+    goal = us.profit((column, arm), control, outcome=(outcome, 1), worth=worth, cost=cost)
+    policy = us.policy(us.fit(seen, [(name, outcome) for name in (*units, column)]), goal, units)
+    chosen = policy.apply(held_out).action == arm
     treated = (chosen * (worth * held_out[outcome] - cost))[held_out[column] == arm].mean()
     earned = treated - (chosen * worth * held_out[outcome])[held_out[column] == control].mean()
-    return any(x.startswith("Caution: ") for x in model.assumptions), 1000 * claimed, 1000 * earned
+    is_cautioned = any(sentence.startswith("Caution: ") for sentence in policy.assumptions)
+    return is_cautioned, *(1000 * np.array([policy.gain, *policy.credible, earned]))
 
 
-def print_cautions(hillstrom, starbucks, splits):
+def print_claims(hillstrom, starbucks, splits):
     mailing = (hillstrom, ("segment", "Womens E-Mail", CONTROL), "visit", 1, COST)
     promotion = (starbucks, ("Promotion", "Yes", "No"), "purchase", 10, 0.15)
-    print("\n| Trial | Units | Cautioned | Claimed | Held out |\n" + "|---" * 5 + "|")
+    print("\n| Trial | Units | Cautioned | Claimed | Interval | Held out |\n" + "|---" * 6 + "|")
     for name, setting, columns, counts in (
         (
             "Hillstrom",
             mailing,
-            ["womens", "newbie", "zip_code", "recency", "history", "channel"],
-            (1, 2, 4, 6),
+            ["womens", "newbie", "zip_code", "recency"],
+            (2, 4),
         ),
-        ("Starbucks", promotion, ["V4", "V5", "V1", "V6", "V7", "V2", "V3"], (1, 2, 4, 7)),
+        ("Starbucks", promotion, ["V4", "V5", "V1", "V6", "V7", "V2", "V3"], (2, 7)),
     ):
         for count in counts:
             runs = [claimed_and_earned(*setting, columns[:count], seed) for seed in range(splits)]
-            cautioned, claimed, earned = np.mean(runs, axis=0)
-            print(f"| {name} | {count} | {cautioned:.0%} | {claimed:.1f} | {earned:.1f} |")
+            cautioned, claimed, lower, upper, earned = np.mean(runs, axis=0)
+            print(
+                f"| {name} | {count} | {cautioned:.0%} | {claimed:.1f} | {lower:.1f} to {upper:.1f} | {earned:.1f} |"
+            )
 
 
 def main():
@@ -85,7 +86,7 @@ def main():
     path = Path(os.environ.get("UNITSELECT_SHARED", "../shared"), "data", "trials", "hillstrom.csv")
     if not path.is_file():
         raise SystemExit(f"skipped: {path} is absent. Set UNITSELECT_SHARED")
-    # The cautions are read from the models, and counted.
+    # The cautions are read from the policies, and counted.
     warnings.simplefilter("ignore", us.UnitSelectWarning)
     trial = pd.read_csv(path)
     print("| E-mail | Mailed | Predicted | Held out | Mailing everyone | Difference | Mean difference |")
@@ -96,7 +97,7 @@ def main():
         intervals = " | ".join(f"{gain:.1f} ± {margin:.1f}" for gain, margin in gains)
         mean = np.mean([run[-1][0] for run in runs])
         print(f"| {arm} | {policy.share:.0%} | {1000 * policy.gain:.1f} | {intervals} | {mean:.1f} |")
-    print_cautions(trial, pd.read_csv(path.with_name("starbucks.csv.gz")), splits)
+    print_claims(trial, pd.read_csv(path.with_name("starbucks.csv.gz")), splits)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import unitselect as us
+from unitselect.formats import tuning
 
 SAMPLES = Path(__file__).with_name("samples")
 TEXT = (SAMPLES / "version4.toml").read_text(encoding="utf-8")
@@ -61,3 +62,11 @@ def test_a_damaged_posterior_is_an_error_with_its_place(write, pattern, replacem
     assert count
     with pytest.raises(us.FormatError, match=r"line \d+: the posterior is damaged"):
         us.read(write(damaged, "model.toml"))
+
+
+def test_a_posterior_that_is_too_large_costs_the_intervals_and_not_the_model(tmp_path, monkeypatch):
+    model = us.read(SAMPLES / "version4.toml")
+    monkeypatch.setattr(tuning, "MAX_FILE_BYTES", len(TEXT) - 1000)
+    with pytest.warns(us.UnitSelectWarning, match="posterior is left out"):
+        us.write(model, tmp_path / "model.toml")
+    assert us.query(tmp_path / "model.toml", EFFECT) == us.query(model, EFFECT)

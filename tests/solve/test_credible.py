@@ -146,6 +146,12 @@ def test_a_limit_costs_the_interval_and_not_the_answer():
     assert (policy.status, policy.credible) == ("optimal", None)
 
 
+def test_tables_that_are_too_large_to_draw_give_no_interval(monkeypatch):
+    monkeypatch.setattr(tuning, "MAX_DRAWN_ENTRIES", 5)
+    with pytest.warns(us.UnitSelectWarning, match="no credible interval.*6 entries each"):
+        assert us.credible_interval(us.fit(TRIAL, "t -> y", count="people"), GOAL) is None
+
+
 # What is refused, and what draws a caution
 
 

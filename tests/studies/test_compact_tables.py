@@ -38,6 +38,8 @@ def test_the_table_is_scikit_learns_ridge_regression_but_for_rounding():
     indicators = pd.get_dummies(people.astype(str))
     peer = LogisticRegression(tol=1e-8, max_iter=1000).fit(indicators, outcomes)
     assert_allclose(probabilities(model, people), peer.predict_proba(indicators)[:, 1], atol=0.01)
+    averaged = us.query(model, "P(y=1 | x1=0, x2=0, x3=0, x4=0)")
+    assert probabilities(model, (0 * people[:1]).assign(x0=None)) == pytest.approx([averaged])
     assert set(model.causes("y")) == set(people)
     assert "y follows a logistic regression on its causes, with no interactions." in model.assumptions
 
@@ -78,6 +80,11 @@ def test_states_in_no_order_get_scores_from_the_data():
 def test_a_regression_that_the_data_contradict_draws_a_caution():
     _, _, model = nominal(np.random.default_rng(0), lambda x: (2 * x.x0, 2 * x.x1, 0 * x.x0))
     assert "the data contradict the compact table of y" in cautions(model)[0]
+
+
+def test_a_regression_that_nobody_is_in_is_uniform():
+    model = us.fit({"x": [0, 1]}, "x -> u, u [latent]", states={"u": 3}, compact="u")
+    assert us.query(model, "P(u=0)") == pytest.approx(1 / 3)
 
 
 def test_a_latent_cause_and_a_blank_outcome_go_through_a_regression():

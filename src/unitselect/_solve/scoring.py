@@ -1,12 +1,15 @@
 """Answering `score`: the objective's value for each row of a table, a batch at a time."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unitselect._solve import tuning
+from unitselect._solve.rules.population import Population
 from unitselect._solve.units.row_valuer import RowValuer
 from unitselect._tables.columns.batch_encoding import encoded_batches
 from unitselect._tables.columns.column import Column
@@ -17,7 +20,9 @@ from unitselect._utils.limits import Limits
 from unitselect._utils.notices import warn
 from unitselect.model import Model, Tensor
 from unitselect.model.grids import ANY
+from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective
+from unitselect.objective.review import Scope
 
 
 @dataclass(frozen=True)
@@ -42,16 +47,24 @@ class ScoreSummary:
     assumptions: tuple[str, ...]
 
 
-def _in_order_of_steps(model: Model, units: Sequence[str]) -> list[str]:
-    """Sort some units as the auxiliary steps of the mechanisms first read them.
+class _SegmentValuer:
+    """The values of rows as segments, for a model with a regression.
 
-    The compiler breaks ties in this order, and a chain of steps stays small only if its inputs are decided in turn.
+    A circuit that decides all of its causes first would be huge. That of a `Population` follows its running sum.
     """
-    first_reads = dict.fromkeys(
-        parent for name in model.order if model[name].auxiliary for parent in model[name].parents
-    )
-    positions = {name: position for position, name in enumerate(first_reads)}
-    return sorted(units, key=lambda name: positions.get(name, -1))
+
+    def __init__(
+        self, model: Model, objective: Objective, units: Sequence[str], coupling: str | None, limits: Limits
+    ) -> None:
+        self._population = Population(model, objective, units, coupling, limits)
+        self._limits = limits
+        self.assumptions = self._population.assumptions
+
+    def values(self, rows: NDArray[np.int32]) -> Tensor:
+        paths = self._population.space.paths_of_units(rows)
+        for position in np.flatnonzero((rows == ANY).any(axis=1)):
+            paths[position] = list(itertools.compress(paths[position], rows[position] != ANY))
+        return self._population.evaluate_paths(paths, self._limits).values
 
 
 class RowScorer:
@@ -60,8 +73,12 @@ class RowScorer:
     def __init__(
         self, model: Model, objective: Objective, units: Sequence[str], coupling: str | None, limits: Limits
     ) -> None:
-        units = _in_order_of_steps(model, units)
-        self._valuer = RowValuer(model, objective, units, coupling, limits, tuning.ASSUMED_ROW_COUNT)
+        posterior = posterior_of(model)
+        self._valuer: RowValuer | _SegmentValuer
+        if posterior and not Scope(model, [objective], units).used.isdisjoint(posterior.regressions):
+            self._valuer = _SegmentValuer(model, objective, units, coupling, limits)
+        else:
+            self._valuer = RowValuer(model, objective, units, coupling, limits, tuning.ASSUMED_ROW_COUNT)
         self._state_matchers = [StateMatcher(Trait.of(model[name])) for name in units]
         self._limits = limits
         self._row_count = 0

@@ -443,6 +443,9 @@ MAX_DRAWS = 1000
 MIN_DRAWS = 50
 """The fewest draws, however much work each takes."""
 
+MAX_DRAWN_ENTRIES = 1 << 21
+"""The most entries in the tables of one draw. The fewest draws of so many take about a minute."""
+
 POSTERIOR_WORK = 3e8
 """The multiplications that all the draws may take, which is a few tenths of a second's worth."""
 

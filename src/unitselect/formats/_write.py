@@ -10,6 +10,7 @@ from unitselect._utils.arguments import checked
 from unitselect._utils.errors import FormatError
 from unitselect._utils.files import PathLike, atomic_writer, check_outputs
 from unitselect._utils.names import listing
+from unitselect._utils.notices import warn
 from unitselect.formats import tuning
 from unitselect.formats._as_model import ModelSource, as_model_or_diagram
 from unitselect.formats.file_text import decode_text
@@ -18,6 +19,7 @@ from unitselect.formats.parsing.versions import stored_details
 from unitselect.formats.registry import FORMATS, format_by_suffix, parse_model
 from unitselect.model import Model, Variable
 from unitselect.model.influence_diagram import make_model, node_kinds, why_a_diagram
+from unitselect.model.posterior import posterior_of
 
 
 def writable_format(path: PathLike) -> FileFormat:
@@ -35,11 +37,11 @@ def writable_format(path: PathLike) -> FileFormat:
 def write(model: ModelSource, path: PathLike) -> None:
     """Save a model in the format that the suffix of a path names.
 
-    Every format keeps the names, the probabilities (bit for bit), the couplings, the bins, the orders of states and the
-    assumptions. What another tool's format has no place for goes into comments, which `read` understands and that tool
-    ignores. A name that pgmpy or pyAgrum could not read is replaced, with a warning, and `read` restores it. Only TOML
-    keeps equations and noisy gates as they were written. The other formats hold the tables that were made of them.
-    An influence diagram can be saved as TOML, NET or XMLBIF.
+    Every format keeps the names, the probabilities (bit for bit), the couplings, the bins, the orders of states, the
+    assumptions and the posterior of a fitted model. What another tool's format has no place for goes into comments,
+    which `read` understands and that tool ignores. A name that pgmpy or pyAgrum could not read is replaced, with a
+    warning, and `read` restores it. Only TOML keeps equations and noisy gates as they were written. The other formats
+    hold the tables that were made of them. An influence diagram can be saved as TOML, NET or XMLBIF.
 
     The text is read back before it is saved. If that fails, nothing is written, and an existing file is left as it is.
 
@@ -109,18 +111,22 @@ def _serialize_and_verify(model: Model, file_format: FileFormat) -> bytes:
         read_back = parse_model(decode_text("what would be written", data)).build()
         if not writes_formulas or _have_same_variables(model, read_back):
             return data
-    except FormatError:
-        if not writes_formulas:
+    except FormatError as error:
+        if posterior_of(model):
+            warn(
+                f"the model's posterior is left out, so answers on the file have no credible intervals: {error}"
+            )
+        elif not writes_formulas:
             raise
-    # The formulas came from another model, and do not give these tables. So the tables themselves are written.
-    without_formulas = make_model(
+    # Either the posterior is too large, or the formulas came from another model and do not give these tables.
+    tables_alone = make_model(
         model.variables,
         node_kinds(model),
         name=model.name,
         coupling=model.coupling,
         assumptions=model.assumptions,
     )
-    return _serialize_and_verify(without_formulas, file_format)
+    return _serialize_and_verify(tables_alone, file_format)
 
 
 def _encode_within_limit(pieces: Iterator[str], file_format: FileFormat) -> bytes:

@@ -6,6 +6,7 @@ there.
 """
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 
 from unitselect._utils.errors import ModelError
 from unitselect._utils.mentions import option
@@ -36,8 +37,6 @@ class Scope:
     ----------
     treatments : set of str
         The variables that are set.
-    used : set of str
-        The variables that are mentioned, and their ancestors.
     """
 
     def __init__(
@@ -48,7 +47,11 @@ class Scope:
         self._read = [model[name].name for name in read]
         self.treatments = {*levers, *(name for subject in subjects for name in subject.forced)}
         self._mentioned = {*self._read, *self.treatments, *(subject.variable for subject in subjects)}
-        self.used = model.ancestors(self._mentioned)
+
+    @cached_property
+    def used(self) -> set[str]:
+        """The variables that are mentioned, and their ancestors."""
+        return self._model.ancestors(self._mentioned)
 
     def check_identified(self) -> None:
         """Refuse a question on a fitted model if latent variables confound a treatment with anything that it affects.

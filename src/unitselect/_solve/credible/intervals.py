@@ -28,6 +28,7 @@ from unitselect._solve.credible.stacks import Stack
 from unitselect._solve.credible.tables import FittedPart, Versions
 from unitselect._utils.errors import CouplingError, ImpossibleError, LimitError
 from unitselect._utils.limits import Limits, Progress
+from unitselect._utils.mentions import option
 from unitselect._utils.notices import silence_warnings, warn
 from unitselect.model import Model, Tensor
 from unitselect.model.posterior import posterior_of
@@ -151,7 +152,14 @@ class IntervalFinder:
     def _part(self, used: Collection[str]) -> FittedPart:
         posterior = posterior_of(self.model)
         assert posterior
-        return FittedPart(self.model, posterior, used)
+        part = FittedPart(self.model, posterior, used)
+        if part.entry_count > tuning.MAX_DRAWN_ENTRIES:
+            raise LimitError(
+                f"they would have {part.entry_count:,} entries each, and the most is {tuning.MAX_DRAWN_ENTRIES:,}. "
+                f"Fit the largest with {option('compact', command='fit')}",
+                "memory",
+            )
+        return part
 
     def _generator(self, stream: int) -> np.random.Generator:
         posterior = posterior_of(self.model)

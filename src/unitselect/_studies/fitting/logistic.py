@@ -163,7 +163,7 @@ def _choose_scores(cases: Cases, name: str, causes: Sequence[str]) -> Tensor:
     if cases.variables[name].ordered or len(ranks) <= 2:
         return ranks
     observed = np.concatenate([cases.tabulate([cause, name]) for cause in causes])
-    expected = np.outer(observed.sum(axis=1), observed.sum(axis=0)) / observed.sum()
+    expected = np.outer(observed.sum(axis=1), observed.sum(axis=0)) / max(observed.sum(), 1)
     residuals = (observed - expected) / np.sqrt(expected + 1)
     first_axis = np.linalg.svd(residuals, full_matrices=False)[2][0]
     scores = first_axis / np.sqrt(observed.sum(axis=0) + 1)
