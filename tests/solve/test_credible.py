@@ -106,7 +106,7 @@ def test_noise_does_not_pass_for_responders():
 
 
 @pytest.mark.parametrize("options", [{}, {"depth": 2}, {"budget": 0.3, "split": True}])
-def test_judge_knows_a_policy_that_was_chosen_on_the_same_model(tmp_path, options):
+def test_judge_knows_a_policy_that_was_chosen_on_the_same_people(tmp_path, options):
     study, model = fitted(fitted_studies.no_effect, seed=1)
     policy = us.policy(model, GOAL, study.units, output=tmp_path / "policy.json", **options)
     us.write(model, tmp_path / "model.bif")
@@ -115,6 +115,8 @@ def test_judge_knows_a_policy_that_was_chosen_on_the_same_model(tmp_path, option
     assert judgement.credible == pytest.approx(policy.credible)
     assert judgement.gain > 0.03
     assert judgement.verdict == "unproven"
+    refitted = us.fit(study.rows, f"{study.graph}, a -> b", seed=1)
+    assert us.judge(refitted, GOAL, policy=policy).credible == pytest.approx(policy.credible, abs=0.02)
     doubled = us.judge(model, us.profit(("t", 1), outcome=("y", 1), worth=2), policy=policy)
     assert doubled.credible == pytest.approx(2 * np.array(policy.credible))
 

@@ -102,8 +102,8 @@ class Policy(Result):
         On a fitted model, the credible interval of the gain, which allows for the policy having been chosen there.
     confidence : float or None
         The level of that interval.
-    chosen_on : str or None
-        The fingerprint of that fitted model, by which `judge` knows it again.
+    fitted_people : int or None
+        The number of people that the model was fitted to. `judge` takes a model of as many to be of the same people.
 
     See Also
     --------
@@ -150,7 +150,7 @@ class Policy(Result):
     _mixes: Callable[["Policy", Sequence[Rule]], Mixes] | None = field(default=None, compare=False)
     credible: tuple[float, float] | None = None
     confidence: float | None = None
-    chosen_on: str | None = None
+    fitted_people: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

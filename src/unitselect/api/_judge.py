@@ -127,7 +127,7 @@ def judge(
         ``"drop"`` if blank outcomes are missing at random, or else the value that a blank means. By default they are
         taken as missing at random, with a warning, and the arms are checked for unequal attrition.
     confidence : float, default 0.95
-        The confidence level of every interval.
+        The level of every interval, which on a fitted model is a credible one.
     seed : int, default 0
         The seed of every random choice. One seed gives one answer, on any number of threads.
     encoding : str, optional

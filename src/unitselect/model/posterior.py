@@ -1,6 +1,5 @@
 """What a fitted model keeps of its data: enough to draw its tables from their posterior, and the checks that failed."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -49,6 +48,8 @@ class Posterior:
 
     Attributes
     ----------
+    people
+        The number of people in the data.
     smoothing, seed
         The options of `fit` with those names.
     tables, regressions
@@ -61,6 +62,7 @@ class Posterior:
         For each variable whose table failed a check, a sentence that says how.
     """
 
+    people: int
     smoothing: float
     seed: int
     tables: Mapping[str, TableCounts]
@@ -105,13 +107,3 @@ def posterior_of(model: "Model") -> Posterior | None:
 def attach_posterior(model: "Model", posterior: Posterior) -> None:
     """Make a model a fitted one."""
     model._posterior = posterior
-
-
-def fingerprint(model: "Model") -> str:
-    """Compute a digest of a model's graph and tables, which is the same whatever format it was saved in."""
-    digest = hashlib.sha256()
-    for name in sorted(model):
-        variable = model[name]
-        digest.update(ascii((name, variable.states, variable.parents, variable.means)).encode())
-        digest.update(variable.table.astype("<f8").tobytes())
-    return digest.hexdigest()[:16]

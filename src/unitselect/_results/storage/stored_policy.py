@@ -76,7 +76,7 @@ class _StoredPolicy:
     ensemble: StoredEnsemble | None
     credible: tuple[float, float] | None = None
     confidence: float | None = None
-    chosen_on: str | None = None
+    fitted_people: int | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The credible intervals of each kind of answer on a fitted model."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -19,11 +20,10 @@ from unitselect._solve.rules.treated import NamedSegment, TreatedSegment
 from unitselect._solve.segment_selection import select_segments
 from unitselect._solve.selection import select_units
 from unitselect._solve.units.problems import UnitProblem
-from unitselect._utils.errors import LimitError
+from unitselect._utils.errors import LimitError, ModelError, ObjectiveError
 from unitselect._utils.limits import Limits
 from unitselect._utils.notices import warn
 from unitselect.model import Model, Tensor
-from unitselect.model.posterior import fingerprint
 from unitselect.objective import Benefit, Objective, as_objective
 from unitselect.objective.goals import ArmObjectives, objectives_by_arm
 from unitselect.objective.review import Scope
@@ -80,14 +80,14 @@ def with_unit_intervals(
 
 
 def with_gain_interval(policy: Policy, question: PolicyQuestion, confidence: float, limits: Limits) -> Policy:
-    """Give a policy the interval of its gain, and the fingerprint of the model that it was chosen on."""
+    """Give a policy the interval of its gain."""
     model = policy.model
     assert model
-    policy = replace(policy, confidence=confidence, chosen_on=fingerprint(model))
+    finder = IntervalFinder(model, question.coupling, confidence, limits)
+    policy = replace(policy, confidence=confidence, fitted_people=finder.posterior.people)
     if policy.status == "stopped":
         warn(_STOPPED)
         return policy
-    finder = IntervalFinder(model, question.coupling, confidence, limits)
     choice = _policy_choice(finder, question, question.arms)
     credible = _gain_interval(finder, question.arms, _treated_by_arm(policy, model), policy.gain, choice)
     return replace(policy, credible=credible)
@@ -102,20 +102,13 @@ def with_judged_interval(
     confidence: float,
     limits: Limits,
 ) -> ModelJudgement:
-    """Give a judgement its interval, which allows for the choice if the policy was chosen on this very model."""
+    """Give a judgement its interval, which allows for the choice if the policy may have been chosen on its people."""
     finder = IntervalFinder(model, coupling, confidence, limits)
     treated = treated_by_arm(model, arms, policy.rule)
     assumptions = judgement.assumptions
     question = None
-    if policy.chosen_on == fingerprint(model) and policy.objective is not None:
-        question = PolicyQuestion(
-            arms=objectives_by_arm(as_objective(policy.objective), model),
-            units=policy.units,
-            coupling=policy.coupling,
-            depth=policy.depth,
-            budget=policy.budget,
-            split=any(rule.fraction < 1 for rule in policy.rules),
-        )
+    if policy.fitted_people == finder.posterior.people:
+        question = _question_of(policy, model, arms, coupling)
     else:
         assumptions += ("The policy was not chosen on the rows that the model was fitted to.",)
 
@@ -228,6 +221,21 @@ def _interval_under_any_coupling(
     estimates = np.array([judgement.gain_lower, judgement.gain_upper])
     intervals = finder.intervals(estimates, partial(bounds_of, policy), used, choice)
     return (intervals[0][0], intervals[1][1]) if intervals else None
+
+
+def _question_of(policy: Policy, model: Model, arms: ArmObjectives, coupling: str | None) -> PolicyQuestion:
+    """Restate the question that a policy answered, on a model that may differ. Failing its own goal, it has `arms`."""
+    if policy.objective is not None:
+        with suppress(ModelError, ObjectiveError):
+            arms = objectives_by_arm(as_objective(policy.objective), model)
+    return PolicyQuestion(
+        arms=arms,
+        units=tuple(name for name in policy.units if name in model) or model.order[:1],
+        coupling=policy.coupling or coupling,
+        depth=policy.depth,
+        budget=policy.budget,
+        split=any(rule.fraction < 1 for rule in policy.rules),
+    )
 
 
 def _used_by_choice(model: Model, question: PolicyQuestion, arms: ArmObjectives) -> set[str]:

@@ -31,7 +31,7 @@ from unitselect._utils.limits import Limits, Progress
 from unitselect._utils.mentions import option
 from unitselect._utils.notices import silence_warnings, warn
 from unitselect.model import Model, Tensor
-from unitselect.model.posterior import posterior_of
+from unitselect.model.posterior import Posterior, posterior_of
 
 Interval = tuple[float, float]
 
@@ -115,7 +115,7 @@ class IntervalFinder:
         """Compute the figures for as many draws as the work allows. The `probe` has done so for one version."""
         count = int(np.clip(tuning.POSTERIOR_WORK / probe.work, tuning.MIN_DRAWS, tuning.MAX_DRAWS))
         batch_size = 1 if part.has_regressions else max(int(tuning.MAX_STACK_SIZE / probe.size), 1)
-        rng = self._generator(0)
+        rng = np.random.default_rng([self.posterior.seed, 0])
         batches = []
         for first in range(0, count, batch_size):
             self._report("drawing from the posterior", first / count)
@@ -137,7 +137,7 @@ class IntervalFinder:
     def _cross_validate(self, choice: Choice) -> Tensor:
         """Choose on each half of the people and value on the other. Give the mean of the two, for each split."""
         part = self._part(choice.used)
-        rng = self._generator(1)
+        rng = np.random.default_rng([self.posterior.seed, 1])
         held_out = []
         for split in range(tuning.SPLITS):
             self._report("choosing again on halves", split / tuning.SPLITS)
@@ -149,10 +149,15 @@ class IntervalFinder:
             held_out.append(np.mean(both_ways, axis=0))
         return np.array(held_out)
 
-    def _part(self, used: Collection[str]) -> FittedPart:
+    @property
+    def posterior(self) -> Posterior:
+        """The model's posterior."""
         posterior = posterior_of(self.model)
         assert posterior
-        part = FittedPart(self.model, posterior, used)
+        return posterior
+
+    def _part(self, used: Collection[str]) -> FittedPart:
+        part = FittedPart(self.model, self.posterior, used)
         if part.entry_count > tuning.MAX_DRAWN_ENTRIES:
             raise LimitError(
                 f"they would have {part.entry_count:,} entries each, and the most is {tuning.MAX_DRAWN_ENTRIES:,}. "
@@ -160,11 +165,6 @@ class IntervalFinder:
                 "memory",
             )
         return part
-
-    def _generator(self, stream: int) -> np.random.Generator:
-        posterior = posterior_of(self.model)
-        assert posterior
-        return np.random.default_rng([posterior.seed, stream])
 
     def _stack(self, part: FittedPart, versions: Versions) -> Stack:
         return Stack(part, versions, self.coupling, replace(self.limits, progress=None))

@@ -112,14 +112,16 @@ def estimate_model(
         variables.append(replace(variable, table=table))
 
     model = Model(variables, coupling=options.coupling)
-    posterior = Posterior(options.smoothing, options.seed, tables, regressions, mean_errors)
+    posterior = Posterior(
+        int(cases.counts.sum()), options.smoothing, options.seed, tables, regressions, mean_errors
+    )
     posterior = replace(
         posterior,
         dependences=find_dependences(graph, imputations.completed),
         poor_tables=find_poor_tables(model, posterior, imputations),
     )
     attach_posterior(model, posterior)
-    model.assumptions = describe_fit(model, cases, options.expert_people if imaginary else 0.0)
+    model.assumptions = describe_fit(model, posterior, cases, options.expert_people if imaginary else 0.0)
     warn_of_unseen_rows(model, posterior)
     warn_of_failed_checks(posterior)
     return model

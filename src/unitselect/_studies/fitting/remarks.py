@@ -17,15 +17,15 @@ from unitselect._utils.names import listing
 from unitselect._utils.notices import warn
 from unitselect.model import Model, Variable
 from unitselect.model.assumptions import guessed_order
-from unitselect.model.posterior import Posterior, TableCounts, posterior_of
+from unitselect.model.posterior import Posterior, TableCounts
 from unitselect.model.validation import row_name
 from unitselect.objective.review import describe_dependences
 
 
-def describe_fit(model: Model, cases: Cases, imaginary_people: float) -> tuple[str, ...]:
+def describe_fit(
+    model: Model, posterior: Posterior, cases: Cases, imaginary_people: float
+) -> tuple[str, ...]:
     """List what every answer on a fitted model rests on."""
-    posterior = posterior_of(model)
-    assert posterior
     latent = [variable for variable in model.variables if variable.latent]
     beyond_latent = f" beyond {listing(variable.name for variable in latent)}" if latent else ""
     expert = (
@@ -34,7 +34,7 @@ def describe_fit(model: Model, cases: Cases, imaginary_people: float) -> tuple[s
     sentences = [
         f"The graph is right, and there is no hidden confounding{beyond_latent}: it shows every common cause of its "
         "variables.",
-        f"The tables are estimates from {int(cases.counts.sum()):,} cases{expert}.",
+        f"The tables are estimates from {posterior.people:,} cases{expert}.",
     ]
     with_blanks = [name for name in cases.states if not (model[name].latent or cases.are_known([name]).all())]
     if with_blanks:

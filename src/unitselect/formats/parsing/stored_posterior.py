@@ -4,6 +4,7 @@ An array is its shape and one text of numbers, since a list of so many would be 
 fingerprint of the tables that it belongs to, and is dropped if someone has edited those.
 """
 
+import hashlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -17,7 +18,6 @@ from unitselect.model.posterior import (
     RegressionPosterior,
     TableCounts,
     attach_posterior,
-    fingerprint,
     posterior_of,
 )
 from unitselect.model.regression import Regression
@@ -41,7 +41,8 @@ def store_posterior(model: Model) -> dict[str, Any] | None:
         for name, regression in posterior.regressions.items()
     }
     return {
-        "fingerprint": fingerprint(model),
+        "fingerprint": _fingerprint(model),
+        "people": posterior.people,
         "smoothing": posterior.smoothing,
         # The integers of TOML have only 64 bits.
         "seed": str(posterior.seed),
@@ -56,13 +57,14 @@ def store_posterior(model: Model) -> dict[str, Any] | None:
 def restore_posterior(model: Model, stored: Mapping[str, Any], source: ModelText, location: Location) -> None:
     """Give a model the posterior that its file holds, unless its tables are no longer those that were fitted."""
     try:
-        if stored["fingerprint"] != fingerprint(model):
+        if stored["fingerprint"] != _fingerprint(model):
             source.warn(
                 "the model was changed after it was fitted, so answers on it have no credible intervals and none of "
                 "the checks of a fitted model. Fit it again, or delete its posterior"
             )
             return
         posterior = Posterior(
+            people=int(stored["people"]),
             smoothing=float(stored["smoothing"]),
             seed=int(stored["seed"]),
             tables={name: _restore_counts(model, name, table) for name, table in stored["tables"].items()},
@@ -78,6 +80,16 @@ def restore_posterior(model: Model, stored: Mapping[str, Any], source: ModelText
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
         raise source.error("the posterior is damaged: fit the model again, or delete it", location) from None
     attach_posterior(model, posterior)
+
+
+def _fingerprint(model: Model) -> str:
+    """Compute a digest of a model's graph and tables, which is the same whatever format it was saved in."""
+    digest = hashlib.sha256()
+    for name in sorted(model):
+        variable = model[name]
+        digest.update(ascii((name, variable.states, variable.parents, variable.means)).encode())
+        digest.update(variable.table.astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
 
 
 def _store_array(array: np.ndarray[Any, Any]) -> dict[str, Any]:
