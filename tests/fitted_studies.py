@@ -134,6 +134,14 @@ def blanks_at_random(rng):
     return study
 
 
+def mostly_blank(rng):
+    """What changes the effect is blank for 85%"""
+    people = grid(a=2, b=2)
+    study = trial(rng, 5000, people, 0.3, 0.2 * people.a, cost=0.1)
+    study.rows = study.rows.assign(a=study.rows.a.mask(rng.random(5000) < 0.85))
+    return study
+
+
 def latent_cause(rng, effect=0.3, size=1500):
     """A latent cause of the effect and of three covariates, with 5% blanks"""
     people = grid(u=2, a=2, b=2, c=2)
@@ -219,6 +227,7 @@ WITH_EFFECT = (
     varied_effects,
     sparse_table,
     blanks_at_random,
+    mostly_blank,
     latent_cause,
     skewed_amount,
     thirty_causes,

@@ -9,6 +9,7 @@ other blanks is laid out in whichever way takes fewer rows:
 So the work grows no faster than the rows of the data, and a summary of millions of people costs little.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -43,6 +44,15 @@ class Completions:
     rows: Cases
     blanks: dict[str, States]
     enumerated: list[EnumeratedCases]
+
+    def may_change(self, names: Iterable[str]) -> NDArray[np.bool_]:
+        """Mark the rows whose number of people, or whose state of one of these variables, is drawn."""
+        is_drawn = np.zeros(len(self.rows.counts), dtype=bool)
+        for name in self.blanks.keys() & names:
+            is_drawn[self.blanks[name]] = True
+        for cases in self.enumerated:
+            is_drawn[cases.rows] = True
+        return is_drawn
 
 
 def find_needed(cases: Cases, graph: DirectedGraph) -> dict[str, NDArray[np.bool_]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from unitselect._studies.fitting import tuning
 from unitselect._studies.fitting.cases import Cases, States
+from unitselect._studies.fitting.completions import Completions
 from unitselect._studies.fitting.logistic import LogisticLikelihood, covariance_root, fit_regression, moved
 from unitselect.model import Tensor
 from unitselect.model.posterior import RegressionPosterior, overall_frequencies
@@ -22,17 +23,17 @@ class Family(Protocol):
 
     members: tuple[str, ...]
 
-    def follow(self, rows: Cases) -> None:
-        """Take up these rows, whose arrays the sampler goes on to change in place."""
+    def follow(self, layout: Completions) -> None:
+        """Take up the rows, whose arrays the sampler goes on to change in place."""
 
     def update(self, rng: np.random.Generator | None) -> float:
         """Give the rows' log likelihood, and then draw the parameters given the rows. With no `rng`, estimate them."""
 
     def log_likelihoods(self, name: str, positions: States) -> Tensor:
-        """Compute the log likelihood of some rows, in a column for each, with each state of a member in turn."""
+        """Compute the log likelihood at the `positions` of a member's blanks, in a row for each of its states."""
 
     def shift(self, name: str, positions: States, changes: States) -> None:
-        """Take note that these `changes` were added to the states of a member in some rows."""
+        """Take note that these `changes` were added to a member's states, at the `positions` of its blanks."""
 
     def row_log_likelihoods(self, positions: States) -> Tensor:
         """Compute the log likelihood of some rows as they are."""
@@ -63,13 +64,25 @@ class TableFamily:
         self._log_table = np.zeros(self._size + 1)
         self._counts = np.zeros(self._shape)
 
-    def follow(self, rows: Cases) -> None:
-        self._rows = rows
-        self._is_counted = rows.are_known(self.members[-1:])
-        self._cells = np.where(self._is_counted, rows.configurations(self.members), self._size)
+    def follow(self, layout: Completions) -> None:
+        rows = self._rows = layout.rows
+        is_counted = rows.are_known(self.members[-1:])
+        self._cells = np.where(is_counted, rows.configurations(self.members), self._size)
+        may_change = layout.may_change(self.members)
+        self._changing = np.flatnonzero(may_change)
+        self._fixed_counts = np.bincount(self._cells, rows.counts * ~may_change, self._size + 1)
+        # How far one more state of a member moves the cell of each row in which it is blank.
+        self._strides = {
+            name: math.prod(self._shape[axis + 1 :]) * is_counted[layout.blanks[name]]
+            for axis, name in enumerate(self.members)
+            if name in layout.blanks
+        }
 
     def update(self, rng: np.random.Generator | None) -> float:
-        counts = np.bincount(self._cells, self._rows.counts, self._size + 1)
+        changing = self._changing
+        counts = self._fixed_counts + np.bincount(
+            self._cells[changing], self._rows.counts[changing], self._size + 1
+        )
         log_likelihood = float(counts @ self._log_table)
         self._counts = counts[:-1].reshape(self._shape).astype(np.float64, copy=False)
         weights = self._counts + self._prior
@@ -77,13 +90,13 @@ class TableFamily:
         return log_likelihood
 
     def log_likelihoods(self, name: str, positions: States) -> Tensor:
-        strides = self._strides(name, positions)
+        strides = self._strides[name]
         first_cells = self._cells[positions] - strides * self._rows.states[name][positions]
         states = np.arange(self._rows.cardinality(name))[:, None]
         return np.asarray(self._log_table.take(first_cells + strides * states))
 
     def shift(self, name: str, positions: States, changes: States) -> None:
-        self._cells[positions] += self._strides(name, positions) * changes
+        self._cells[positions] += self._strides[name] * changes
 
     def row_log_likelihoods(self, positions: States) -> Tensor:
         return self._log_table[self._cells[positions]]
@@ -93,11 +106,6 @@ class TableFamily:
 
     def estimate_from(self, statistics: Tensor) -> None:
         self._set_table(statistics + self._prior)
-
-    def _strides(self, name: str, positions: States) -> States:
-        """Find how far one more state of a member moves each row's cell."""
-        stride = math.prod(self._shape[self.members.index(name) + 1 :])
-        return np.asarray(stride * self._is_counted[positions])
 
     def _set_table(self, weights: Tensor) -> None:
         # An entry of zero could leave a row with no possible state.
@@ -116,7 +124,8 @@ class RegressionFamily:
         self.members = tuple(members)
         self._update_count = 0
 
-    def follow(self, rows: Cases) -> None:
+    def follow(self, layout: Completions) -> None:
+        rows = layout.rows
         *causes, name = self.members
         self._mode, self._precision_root = fit_regression(rows, name, causes)
         self._rows = rows

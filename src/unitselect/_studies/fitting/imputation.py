@@ -68,9 +68,7 @@ def impute(
     sampler.find_best_mode(exchangeable, table_members)
     burn_in, has_settled = sampler.burn_in()
 
-    spacing = max(tuning.MIN_SPACING, tuning.SWEEPS_PER_BURN_IN * burn_in // tuning.IMPUTATIONS)
-    sampler.plan(spacing * tuning.IMPUTATIONS + bool(graph.latent) * tuning.EM_STEPS)
-    kept = [sampler.statistics_after(spacing) for _ in range(tuning.IMPUTATIONS)]
+    kept = [sampler.statistics_after(_spacing(burn_in)) for _ in range(tuning.IMPUTATIONS)]
     statistics = {name: np.array([imputation[name] for imputation in kept]) for name in families}
     completed = sampler.rows.merged()
     for name in exchangeable:
@@ -84,6 +82,11 @@ def impute(
     return Imputations(statistics, estimates, completed, has_settled)
 
 
+def _spacing(burn_in: int) -> int:
+    """Choose the sweeps from one imputation to the next, after a burn-in of so many."""
+    return max(tuning.MIN_SPACING, tuning.SWEEPS_PER_BURN_IN * burn_in // tuning.IMPUTATIONS)
+
+
 class _GibbsSampler:
     """One chain, whose state is its `rows` and the parameters of the families."""
 
@@ -95,7 +98,6 @@ class _GibbsSampler:
         rng: np.random.Generator,
         progress: ProgressCallback | None,
     ) -> None:
-        self._graph = graph
         self._families = families
         self._rng = rng
         self._progress = progress
@@ -106,16 +108,13 @@ class _GibbsSampler:
         self.rows = self._layout.rows
         self._sweep_count = 0
         self._planned_sweeps = 0
+        self._refining_sweeps = tuning.EM_STEPS if graph.latent else 0
         for name, positions in self._layout.blanks.items():
             frequencies = overall_frequencies(cases.tabulate([name]))
             self.rows.states[name][positions] = draw_states(frequencies, rng.random(len(positions)))
         for family in families.values():
-            family.follow(self.rows)
+            family.follow(self._layout)
             family.update(None)
-
-    def plan(self, sweeps: int) -> None:
-        """Say how many more sweeps are expected, for the reports of progress."""
-        self._planned_sweeps = self._sweep_count + sweeps
 
     def find_best_mode(self, latent: Sequence[str], table_members: Mapping[str, Sequence[str]]) -> None:
         """Try merging and splitting the states of some latent variables, and go on from what fits best."""
@@ -126,16 +125,17 @@ class _GibbsSampler:
                 min(tuning.SPLITS_PER_STATE * (self.rows.cardinality(name) - 1), tuning.MAX_SPLITS)
             )
         )
-        self.plan(tuning.FIRST_SWEEPS + tuning.MIN_BURN_IN + tuning.MIN_SPACING * tuning.IMPUTATIONS)
-        self._planned_sweeps += len(attempts) * tuning.SWEEPS_PER_SPLIT
+        search_sweeps = tuning.FIRST_SWEEPS + len(attempts) * tuning.SWEEPS_PER_SPLIT
+        self._plan(search_sweeps + tuning.MIN_BURN_IN, tuning.MIN_BURN_IN)
         best = self.statistics_after(tuning.FIRST_SWEEPS, draws_parameters=False)
         best_fit = -np.inf
         for attempt, name in attempts:
             self._estimate_from(merge_and_split(name, table_members, best, attempt))
             # The other blanks have little bearing on the modes, and would take most of the time.
-            fits = [self._sweep(draws_parameters=False, only=latent) for _ in range(tuning.SWEEPS_PER_SPLIT)]
-            if fits[-1] > best_fit:
-                best_fit = fits[-1]
+            for _ in range(tuning.SWEEPS_PER_SPLIT):
+                fit = self._sweep(draws_parameters=False, only=latent)
+            if fit > best_fit:
+                best_fit = fit
                 best = self.statistics_after(0)
         self._estimate_from(best)
 
@@ -144,11 +144,7 @@ class _GibbsSampler:
         fits: list[float] = []
         length = tuning.MIN_BURN_IN
         while True:
-            self.plan(
-                length
-                - len(fits)
-                + max(tuning.MIN_SPACING * tuning.IMPUTATIONS, tuning.SWEEPS_PER_BURN_IN * length)
-            )
+            self._plan(length - len(fits), length)
             fits += [self._sweep() for _ in range(length - len(fits))]
             *_, earlier, later = np.array_split(fits, 4)
             has_settled = bool(later.mean() - earlier.mean() <= tuning.MAX_SETTLED_RISE * later.std())
@@ -169,6 +165,11 @@ class _GibbsSampler:
         return {
             name: np.mean([step[name] for step in steps[len(steps) // 2 :]], axis=0) for name in estimates
         }
+
+    def _plan(self, sweeps_left: int, burn_in: int) -> None:
+        """Expect a `burn_in` of this length to end after `sweeps_left`, for the reports of progress."""
+        later_sweeps = _spacing(burn_in) * tuning.IMPUTATIONS + self._refining_sweeps
+        self._planned_sweeps = self._sweep_count + sweeps_left + later_sweeps
 
     def _estimate_from(self, statistics: Mapping[str, Tensor]) -> None:
         for name, family in self._families.items():
