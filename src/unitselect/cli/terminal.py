@@ -39,7 +39,9 @@ def print_line(text: object = "") -> None:
 
 def print_message(text: object) -> None:
     """Print a warning, an error or a remark beside the result, on standard error."""
-    _write_to_stderr(printable(text, sys.stderr) + "\n")
+    # On a terminal, a line of progress may be in the way.
+    start = _CLEAR_LINE if sys.stderr.isatty() else ""
+    _write_to_stderr(start + printable(text, sys.stderr) + "\n")
 
 
 def print_assumptions(sentences: Iterable[str]) -> None:
