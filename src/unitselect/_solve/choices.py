@@ -12,7 +12,6 @@ from unitselect._solve.units.conflicts import check_possible
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
 from unitselect._worlds.merge import describe_assumptions, merge_for_sampling
-from unitselect.objective import Objective, Term
 
 
 def choose_levers(question: LeverQuestion, engine: str, limits: Limits, scheduler: object) -> Recommendation:
@@ -27,8 +26,9 @@ def choose_levers(question: LeverQuestion, engine: str, limits: Limits, schedule
 
     ranking = search.run()
     if ranking.optimal and not ranking.entries:
-        evidence = Objective((Term(0.0, (), question.given),))
-        check_possible(model, evidence, (), question.coupling, limits.with_grace(tuning.DETAILS_SECONDS))
+        check_possible(
+            model, question.evidence, (), question.coupling, limits.with_grace(tuning.DETAILS_SECONDS)
+        )
     seconds = time.perf_counter() - started_at
     baseline = math.nan
     with suppress(LimitError):

@@ -1,6 +1,5 @@
 """Answering `score`: the objective's value for each row of a table, a batch at a time."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -62,8 +61,6 @@ class _SegmentValuer:
 
     def values(self, rows: NDArray[np.int32]) -> Tensor:
         paths = self._population.space.paths_of_units(rows)
-        for position in np.flatnonzero((rows == ANY).any(axis=1)):
-            paths[position] = list(itertools.compress(paths[position], rows[position] != ANY))
         return self._population.evaluate_paths(paths, self._limits).values
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from unitselect._core import _solver
 from unitselect.model import Tensor
+from unitselect.model.grids import align_axes
 
 
 class Factor(NamedTuple):
@@ -147,9 +148,7 @@ def ancestors(nodes: Iterable[int], parents: Mapping[int, Sequence[int]], exclud
 
 def aligned_table(factor: Factor, nodes: Sequence[int]) -> Tensor:
     """Return a view of a factor's table with an axis for each of the `nodes`, of length 1 where it lacks one."""
-    axes = [factor.scope.index(node) for node in nodes if node in factor.scope]
-    lacking = [axis for axis, node in enumerate(nodes) if node not in factor.scope]
-    return np.expand_dims(factor.table.transpose(axes), lacking)
+    return align_axes(factor.table, factor.scope, nodes)
 
 
 def indicator(card: int, states: Iterable[int]) -> Tensor:

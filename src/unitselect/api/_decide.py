@@ -17,7 +17,7 @@ from unitselect.formats import ModelSource
 from unitselect.formats._as_model import as_model_or_diagram
 from unitselect.model import InfluenceDiagram
 from unitselect.model.influence_diagram import why_a_diagram
-from unitselect.objective import Objective, Term
+from unitselect.objective import Objective
 from unitselect.objective.arguments import Conditions, as_events
 from unitselect.objective.levers import lever_costs, lever_names, lever_objective
 from unitselect.objective.review import Scope
@@ -191,8 +191,7 @@ def decide(
             coupling=coupling,
             request=Request(top, minimize),
         )
-        evidence = Objective((Term(0.0, (), question.given),))
-        scope = Scope(loaded, [resolved, evidence], (), question.costs)
+        scope = Scope(loaded, [resolved, question.evidence], (), question.costs)
         scope.check_identified()
         result = choose_levers(question, engine, limits, scheduler)
         result = replace(result, assumptions=(*result.assumptions, *scope.cautions()))

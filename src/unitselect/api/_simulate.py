@@ -21,6 +21,7 @@ from unitselect._utils.notices import warn
 from unitselect.formats import ModelSource, as_model
 from unitselect.model import Model, Variable
 from unitselect.model.assumptions import GuessedOrder, cautions
+from unitselect.model.model import observed_names
 from unitselect.objective.arguments import Conditions, as_events
 from unitselect.objective.review import assumptions_of_whole
 from unitselect.objective.terms import Event
@@ -120,12 +121,10 @@ def simulate(
     """
     causal_model = as_model(model)
     settings = _settings(causal_model, do)
-    observed = [
-        variable for variable in causal_model.variables if not (variable.auxiliary or variable.latent)
-    ]
+    names = tuple(observed_names(causal_model))
+    observed = [causal_model[name] for name in names]
     if not observed:
         raise ModelError("the model has no observed variable, so its rows would have no column")
-    names = tuple(variable.name for variable in observed)
     is_text = output is not None and format_from_name(output).kind == "text"
     cells = {variable.name: _state_cells(variable, is_text=is_text) for variable in observed}
     # The rows are of one world, so no coupling makes use of the order of the states.

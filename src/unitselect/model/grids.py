@@ -1,7 +1,7 @@
-"""Numbering the joint states of some variables, in mixed radix with the last variable changing fastest."""
+"""The joint states of some variables, as rows or as axes. In their numbering the last variable changes fastest."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,3 +33,12 @@ def row_keys(columns: Iterable[NDArray[np.integer]], sizes: Iterable[int], count
         keys = keys * size + column
         key_limit *= size
     return keys
+
+
+def align_axes(
+    table: NDArray[np.float64], scope: Sequence[Hashable], wider: Sequence[Hashable]
+) -> NDArray[np.float64]:
+    """View a table over a `scope` as one over a `wider` scope, with an axis of length 1 for each that it lacks."""
+    axes = [scope.index(variable) for variable in wider if variable in scope]
+    lacking = [axis for axis, variable in enumerate(wider) if variable not in scope]
+    return np.expand_dims(table.transpose(axes), lacking)

@@ -206,6 +206,11 @@ class Model:
         return reached
 
 
+def observed_names(model: Model) -> list[str]:
+    """List the variables that are neither latent nor auxiliary, as they were declared."""
+    return [variable.name for variable in model.variables if not (variable.auxiliary or variable.latent)]
+
+
 def as_iterable(items: Any) -> Iterable[Any]:
     """Let one item stand for a list of it."""
     if items is None:

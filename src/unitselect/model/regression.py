@@ -12,13 +12,14 @@ The solvers take only tables. So the weights are rounded to whole numbers of one
 up a term at a time. The model is the rounded one, and the answers on it are exact.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from unitselect._utils.names import unused_name
 from unitselect.model import tuning
+from unitselect.model.grids import align_axes
 from unitselect.model.variable import Tensor, Variable
 
 Term = tuple[str, ...]
@@ -41,6 +42,11 @@ class Regression:
     terms: tuple[Term, ...]
     scores: Tensor
     coefficients: Tensor
+
+    @property
+    def causes(self) -> list[str]:
+        """The causes, each of which has a term of its own."""
+        return [term[0] for term in self.terms if len(term) == 1]
 
     def weights(self, cards: Mapping[str, int]) -> dict[Term, Tensor]:
         """Give each term's weights, with an axis for each of its causes. `cards` has their cardinalities."""
@@ -88,15 +94,9 @@ def _without_nested_terms(weights: Mapping[Term, Tensor]) -> dict[Term, Tensor]:
     """Add each term into a larger one that has all its causes, if there is one. Fewer weights are then rounded."""
     merged: dict[Term, Tensor] = {}
     for term in sorted(weights, key=len, reverse=True):
-        host = _first_superset(merged, term)
+        host = next((larger for larger in merged if set(term) <= set(larger)), None)
         if host is None:
             merged[term] = weights[term]
-            continue
-        axes = [term.index(cause) for cause in host if cause in term]
-        lacking = [axis for axis, cause in enumerate(host) if cause not in term]
-        merged[host] = merged[host] + np.expand_dims(weights[term].transpose(axes), lacking)
+        else:
+            merged[host] = merged[host] + align_axes(weights[term], term, host)
     return merged
-
-
-def _first_superset(terms: Collection[Term], causes: Sequence[str]) -> Term | None:
-    return next((term for term in terms if set(causes) <= set(term)), None)

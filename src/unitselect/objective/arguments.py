@@ -7,6 +7,7 @@ from unitselect._utils.errors import ObjectiveError, OptionError
 from unitselect._utils.mentions import option
 from unitselect.model import Model
 from unitselect.model.labelled_tables import is_series
+from unitselect.model.model import observed_names
 from unitselect.objective.goals import ProfitObjective
 from unitselect.objective.parser import parse_events, parse_names, parse_objective
 from unitselect.objective.profit import Profit
@@ -84,10 +85,7 @@ def unit_names(
     names = [units] if isinstance(units, str) and units in model else parse_names(units)
     if names == [ALL] and ALL not in model and objective is not None:
         reached = model.descendants(objective.forced)
-        observed = [
-            variable.name for variable in model.variables if not (variable.auxiliary or variable.latent)
-        ]
-        return non_descendants(observed, reached)
+        return non_descendants(observed_names(model), reached)
     return check_unit_names([model[name].name for name in names])
 
 

@@ -9,6 +9,7 @@ from unitselect._utils.errors import ModelError, ObjectiveError, OptionError
 from unitselect._utils.mentions import option
 from unitselect._utils.names import describe_argument, listing
 from unitselect.model import Model
+from unitselect.model.model import observed_names
 from unitselect.objective import tuning
 from unitselect.objective.arguments import ALL, as_objective, unit_names
 from unitselect.objective.parser import parse_assignment, parse_names
@@ -37,11 +38,7 @@ def lever_names(model: Model, levers: str | Iterable[str], objective: Objective)
             raise ModelError(f"in {option('levers')}: {error}") from None
     outcomes = {subject.variable for subject in objective.subjects}
     causes = model.ancestors(outcomes) - outcomes
-    found = tuple(
-        variable.name
-        for variable in model.variables
-        if variable.name in causes and not (variable.auxiliary or variable.latent)
-    )
+    found = tuple(name for name in observed_names(model) if name in causes)
     if not found:
         cause = "each is latent" if any(model[name].latent for name in causes) else "there is none"
         raise OptionError(f"{option('levers', ALL)} is every cause of the objective's variables, but {cause}")

@@ -14,6 +14,7 @@ from unitselect._utils.names import listing
 from unitselect._utils.notices import warn
 from unitselect.model import Model
 from unitselect.model.assumptions import caution
+from unitselect.model.model import observed_names
 from unitselect.model.posterior import Posterior, posterior_of
 from unitselect.objective import tuning
 from unitselect.objective.terms import Objective
@@ -162,5 +163,4 @@ def assumptions_of_whole(model: Model) -> tuple[str, ...]:
     """List a model's assumptions, with a caution for each check that it failed if it is a fitted one."""
     if posterior_of(model) is None:
         return model.assumptions
-    observed = [variable.name for variable in model.variables if not variable.latent]
-    return (*model.assumptions, *Scope(model, (), observed).cautions())
+    return (*model.assumptions, *Scope(model, (), observed_names(model)).cautions())

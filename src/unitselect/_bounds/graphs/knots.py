@@ -12,7 +12,8 @@ import numpy as np
 
 from unitselect._bounds import tuning
 from unitselect._bounds.arrays import FloatArray
-from unitselect._bounds.graphs.study import BLANK, CountTable
+from unitselect._bounds.graphs.study import CountTable
+from unitselect.model.grids import ANY
 
 
 def choose_knots(values: FloatArray, people: FloatArray) -> FloatArray:
@@ -45,7 +46,7 @@ def share_between_knots(
     if variable not in table.states:
         return table
     codes = table.states[variable]
-    positions = np.where(codes == BLANK, BLANK, np.interp(values, knots, np.arange(len(knots)))[codes])
+    positions = np.where(codes == ANY, ANY, np.interp(values, knots, np.arange(len(knots)))[codes])
     below = positions.astype(np.intp)
     people = np.concatenate([1 - (positions - below), positions - below]) * np.tile(table.people, 2)
     states = {other: np.tile(codes, 2) for other, codes in table.states.items()}

@@ -16,7 +16,6 @@ from unitselect._bounds import tuning
 from unitselect._bounds.arrays import BoolArray, FloatArray
 from unitselect._bounds.inputs import describe_dropped
 from unitselect._tables.columns.categories import categorise
-from unitselect._tables.columns.column_types import missing_unless_label
 from unitselect._tables.columns.row_counting import BinningPlan, FrequencyTable
 from unitselect._utils.names import listing
 from unitselect._utils.notices import silence_warnings
@@ -59,7 +58,7 @@ def find_missingness(
 
     An `averaged` variable is no indicator, since each of its many values may belong to one person.
     """
-    is_blank = {name: missing_unless_label(column)[column.codes] for name, column in sample.columns.items()}
+    is_blank = {name: sample.missing_rows(name) for name in sample.columns}
     lacking = {name: sample.weights @ rows for name, rows in is_blank.items()}
     # For each partly observed variable and each of its indicators, the rows in which that rules out a record.
     ruled_out: dict[str, dict[str, BoolArray]] = {}

@@ -24,7 +24,7 @@ import numpy as np
 from unitselect._bounds import tuning
 from unitselect._bounds.arrays import FloatArray
 from unitselect._bounds.graphs.responses import ResponseIndex, cancel_common_factors
-from unitselect._bounds.graphs.study import BLANK, CountTable, GraphStudy
+from unitselect._bounds.graphs.study import CountTable, GraphStudy
 from unitselect._bounds.intervals import IntervalArray, clopper_pearson
 from unitselect._bounds.programmes.diagram import TooLargeError
 from unitselect._bounds.programmes.polynomials import Monomial, Polynomial, linear_combination
@@ -32,6 +32,7 @@ from unitselect._results.phrases import figure
 from unitselect._utils.errors import LimitError
 from unitselect._utils.limits import Limits
 from unitselect._utils.mentions import option
+from unitselect.model.grids import ANY
 
 
 class ChainFactor(NamedTuple):
@@ -58,7 +59,7 @@ class ChainFactor(NamedTuple):
 
     def recorded_states(self, stratum: Sequence[int]) -> dict[int, int]:
         """Map the `given` variables to their states in a stratum. A blank tells no more than the others do."""
-        return {other: state for other, state in zip(self.given, stratum, strict=True) if state != BLANK}
+        return {other: state for other, state in zip(self.given, stratum, strict=True) if state != ANY}
 
 
 class MeasuredRate(NamedTuple):

@@ -13,7 +13,7 @@ from unitselect._bounds.graphs.knots import choose_knots, share_between_knots
 from unitselect._bounds.graphs.missingness import Missingness, find_missingness
 from unitselect._bounds.graphs.outcomes import OutcomeCleaner
 from unitselect._bounds.graphs.preparation import affected_by, check_trial_is_unconfounded, prepare_graph
-from unitselect._bounds.graphs.study import BLANK, CountTable, GraphStudy
+from unitselect._bounds.graphs.study import CountTable, GraphStudy
 from unitselect._bounds.inputs import TableInputs, default_bins
 from unitselect._studies.design.roles import DROP
 from unitselect._tables.columns.bins import Cuts, checked_bins
@@ -34,6 +34,7 @@ from unitselect._utils.names import find_variable, listing, suggestion
 from unitselect._utils.notices import silence_warnings, warn
 from unitselect.model import Model, Variable
 from unitselect.model.causal_graph import CausalGraph
+from unitselect.model.grids import ANY
 from unitselect.objective import Benefit, Mean, Objective
 from unitselect.objective.arguments import ALL, non_descendants
 
@@ -84,7 +85,7 @@ class _VariableEncoder:
         weights = [self.missingness[position].recorded_weights(name) for position in positions]
         categories = self._categories(name, columns, weights)
         for position, people, codes in zip(positions, weights, categories.codes, strict=True):
-            states = np.full(len(people), BLANK, np.intp)
+            states = np.full(len(people), ANY, np.intp)
             states[people > 0] = codes
             is_kept = self.missingness[position].weights > 0
             self.states.setdefault(position, {})[len(self.variables)] = states[is_kept]

@@ -11,14 +11,11 @@ from unitselect._bounds.arrays import FloatArray, IndexArray
 from unitselect._bounds.programmes.polynomials import component_roots
 from unitselect._results.phrases import describe
 from unitselect.model import Variable
-from unitselect.model.grids import row_keys
+from unitselect.model.grids import ANY, row_keys
 from unitselect.objective import Objective
 
 Unit: TypeAlias = tuple[int, ...]
 """A state of each unit variable, which picks out one segment."""
-
-BLANK = -1
-"""The state of a partly observed variable in a row that lacks it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +33,8 @@ class CountTable:
     randomized
         The variables that were assigned at random.
     partly_observed
-        The variables that are `BLANK` in some rows. Whether one is may depend on those before it in this list, and on
-        the fully observed ones (see `missingness`).
+        The variables that are blank in some rows, where their state is `ANY`. Whether one is may depend on those before
+        it in this list, and on the fully observed ones (see `missingness`).
     """
 
     name: str
@@ -55,7 +52,7 @@ class CountTable:
         """Keep the rows that have a variable."""
         if variable not in self.partly_observed:
             return self
-        rows = self.states[variable] != BLANK
+        rows = self.states[variable] != ANY
         states = {other: codes[rows] for other, codes in self.states.items()}
         return replace(self, states=states, people=self.people[rows])
 
@@ -70,7 +67,7 @@ class CountTable:
             The number of each row's combination.
         """
         columns = [self.states[variable] for variable in variables]
-        codes = [column - BLANK for column in columns]
+        codes = [column - ANY for column in columns]
         keys = row_keys(codes, (int(column.max()) + 1 for column in codes), len(self.people))
         _, first_rows, stratum_of_row = np.unique(keys, return_index=True, return_inverse=True)
         settings = np.array([column[first_rows] for column in columns], np.intp)

@@ -65,6 +65,11 @@ class LeverQuestion:
     coupling: str | None
     request: Request
 
+    @property
+    def evidence(self) -> Objective:
+        """An objective that is worth nothing, and has only the condition `given`."""
+        return Objective((Term(0.0, (), self.given),))
+
 
 class ChoiceSearch:
     """The ranking of one question's choices, each of which is a unit of the `switched` model."""

@@ -6,6 +6,7 @@ The core takes a segment as a path, which is a list of literals.
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from unitselect._core import _rules
 from unitselect._solve.rules.tree import Test
 from unitselect.model import Variable
+from unitselect.model.grids import ANY
 
 SegmentStates = Mapping[int, frozenset[int]]
 """A segment, as the states that it allows to some of the unit variables. Both are given by their positions."""
@@ -86,8 +88,11 @@ class SegmentSpace:
         ]
 
     def paths_of_units(self, rows: NDArray[np.int32]) -> list[list[int]]:
-        """Write each row of states as a path over `state_tests`, which passes each of those states."""
+        """Write each row of states as a path over `state_tests`, which passes each state that is not `ANY`."""
         paths: list[list[int]] = (rows + np.array(self._first_state_tests[:-1])).tolist()
+        is_known = rows != ANY
+        for position in np.flatnonzero(~is_known.all(axis=1)):
+            paths[position] = list(compress(paths[position], is_known[position]))
         return paths
 
     @cached_property

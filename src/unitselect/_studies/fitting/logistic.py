@@ -142,7 +142,7 @@ def fit_regression(cases: Cases, name: str, causes: Sequence[str]) -> tuple[Regr
 
 def find_misfit(cases: Cases, name: str, regression: Regression) -> Term | None:
     """Find some causes whose effect the data show not to be as the regression has it, or give None."""
-    causes = [term[0] for term in regression.terms if len(term) == 1]
+    causes = regression.causes
     cases = cases.complete_in([*causes, name])
     probabilities = LogisticLikelihood(cases, name, regression.terms).probabilities(regression)
     for cause in causes:
@@ -177,10 +177,9 @@ def _next_interaction(cases: Cases, name: str, regression: Regression, alpha: fl
     residuals = cases.counts * (regression.scores[cases.states[name]] - mean_scores)
     variances = cases.counts * (regression.scores**2 @ probabilities - mean_scores**2)
 
-    causes = [term[0] for term in regression.terms if len(term) == 1]
     tried = set(map(frozenset, regression.terms))
     tests = []
-    for term, cause in itertools.product(regression.terms, causes):
+    for term, cause in itertools.product(regression.terms, regression.causes):
         candidate = (*term, cause)
         size = math.prod(cases.shape(candidate))
         freedom = (math.prod(cases.shape(term)) - 1) * (cases.cardinality(cause) - 1)
