@@ -296,7 +296,6 @@ def _judge_on_model(
     confidence: float,
     limits: Limits,
 ) -> ModelJudgement:
-    from unitselect._solve.credible.answers import with_judged_interval
     from unitselect._solve.rules.policy_value import judge_on_model
 
     judged = as_policy(policy)
@@ -307,6 +306,8 @@ def _judge_on_model(
     result = judge_on_model(model, arms, judged.rule, coupling, limits)
     result = replace(result, assumptions=(*result.assumptions, *scope.cautions_on_policy()))
     if posterior_of(model):
+        from unitselect._solve.credible.answers import with_judged_interval
+
         result = with_judged_interval(result, judged, model, arms, coupling, confidence, limits)
     repeat_cautions(result.assumptions)
     return result

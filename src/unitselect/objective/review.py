@@ -113,17 +113,22 @@ class Scope:
         warn(problem)
         return [problem[0].upper() + problem[1:]]
 
-    def _linked_by_latent_causes(self, start: str) -> set[str]:
-        """Find a variable's c-component among the used variables, together with the latent variables that make it."""
-        links = [
+    @cached_property
+    def _latent_arrows(self) -> list[set[str]]:
+        """The two ends of each arrow out of a latent variable, among the used variables."""
+        return [
             {name, cause}
             for name in self.used
             if not self._model[name].auxiliary
             for cause in self._model.causes(name)
             if self._model[cause].latent
         ]
+
+    def _linked_by_latent_causes(self, start: str) -> set[str]:
+        """Find a variable's c-component among the used variables, together with the latent variables that make it."""
+        arrows = self._latent_arrows
         linked = {start}
-        while reached := {name for link in links if not linked.isdisjoint(link) for name in link} - linked:
+        while reached := {name for ends in arrows if not linked.isdisjoint(ends) for name in ends} - linked:
             linked |= reached
         return linked
 

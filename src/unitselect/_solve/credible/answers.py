@@ -49,7 +49,7 @@ def with_unit_intervals(
         return selection
     model = problem.model
     finder = IntervalFinder(model, problem.coupling, confidence, limits)
-    quiet_limits = replace(finder.limits, progress=None)
+    quiet_limits = finder.quiet_limits
 
     def figures_of(chosen: Selection) -> Figures:
         segments = [_segment(model, ranked.unit) for ranked in _unless_stopped(chosen).units]
@@ -104,7 +104,6 @@ def with_judged_interval(
 ) -> ModelJudgement:
     """Give a judgement its interval, which allows for the choice if the policy may have been chosen on its people."""
     finder = IntervalFinder(model, coupling, confidence, limits)
-    treated = treated_by_arm(model, arms, policy.rule)
     assumptions = judgement.assumptions
     question = None
     if policy.fitted_people == finder.posterior.people:
@@ -113,6 +112,7 @@ def with_judged_interval(
         assumptions += ("The policy was not chosen on the rows that the model was fitted to.",)
 
     if not judgement.couplings:
+        treated = treated_by_arm(model, arms, policy.rule)
         choice = question and _policy_choice(finder, question, arms)
         credible = _gain_interval(finder, arms, treated, judgement.gain, choice)
     else:
@@ -207,7 +207,7 @@ def _interval_under_any_coupling(
     """Give an interval from the lower end of that of the worst case to the upper end of that of the best."""
 
     def bounds_of(judged: Policy, stack: Stack) -> Tensor:
-        limits = replace(finder.limits, progress=None)
+        limits = finder.quiet_limits
         judgements = [judge_on_model(model, arms, judged.rule, None, limits) for model in stack.models()]
         return np.array([(each.gain_lower, each.gain_upper) for each in judgements])
 
@@ -244,5 +244,4 @@ def _used_by_choice(model: Model, question: PolicyQuestion, arms: ArmObjectives)
 
 def _find_quietly(model: Model, question: PolicyQuestion, finder: IntervalFinder) -> Policy:
     finder.limits.check_time()
-    limits = replace(finder.limits, progress=None)
-    return _unless_stopped(find_policy(model, question, limits, compares_any_depth=False))
+    return _unless_stopped(find_policy(model, question, finder.quiet_limits, compares_any_depth=False))

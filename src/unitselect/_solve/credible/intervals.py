@@ -156,6 +156,11 @@ class IntervalFinder:
         assert posterior
         return posterior
 
+    @property
+    def quiet_limits(self) -> Limits:
+        """The limits for the many small solves, whose own progress would only flicker."""
+        return replace(self.limits, progress=None)
+
     def _part(self, used: Collection[str]) -> FittedPart:
         part = FittedPart(self.model, self.posterior, used)
         if part.entry_count > tuning.MAX_DRAWN_ENTRIES:
@@ -167,7 +172,7 @@ class IntervalFinder:
         return part
 
     def _stack(self, part: FittedPart, versions: Versions) -> Stack:
-        return Stack(part, versions, self.coupling, replace(self.limits, progress=None))
+        return Stack(part, versions, self.coupling, self.quiet_limits)
 
     def _report(self, stage: str, fraction: float) -> None:
         if self.limits.progress:

@@ -9,15 +9,17 @@ other blanks is laid out in whichever way takes fewer rows:
 So the work grows no faster than the rows of the data, and a summary of millions of people costs little.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from unitselect._solve.sampling import draw_states
 from unitselect._studies.fitting.cases import Cases, States
 from unitselect.formats.causal_graph import DirectedGraph
+from unitselect.model.posterior import overall_frequencies
 
 
 class EnumeratedCases(NamedTuple):
@@ -34,7 +36,7 @@ class Completions:
     Attributes
     ----------
     rows
-        The rows. Each blank that is not barren has been given a state, of no significance.
+        The rows. A single person's blanks start as draws from their variables' frequencies.
     blanks
         For each variable, the positions of the single people for whom it must be drawn, if there are any.
     enumerated
@@ -64,11 +66,11 @@ def find_needed(cases: Cases, graph: DirectedGraph) -> dict[str, NDArray[np.bool
     return is_needed
 
 
-def lay_out(cases: Cases, graph: DirectedGraph) -> Completions:
-    """Make the rows for some cases."""
-    is_blank = {
-        name: is_needed & ~cases.are_known([name]) for name, is_needed in find_needed(cases, graph).items()
-    }
+def lay_out(
+    cases: Cases, is_needed: Mapping[str, NDArray[np.bool_]], rng: np.random.Generator
+) -> Completions:
+    """Make the rows for some cases. `is_needed` is what `find_needed` gives for them."""
+    is_blank = {name: needed & ~cases.are_known([name]) for name, needed in is_needed.items()}
     completion_counts = np.ones(len(cases.counts))
     for name, blanks in is_blank.items():
         # Once there are more completions than people, their number does not matter, and must not overflow.
@@ -89,6 +91,8 @@ def lay_out(cases: Cases, graph: DirectedGraph) -> Completions:
         )
         if len(individuals := positions[~is_enumerated[case_of_row[positions]]]):
             individual_blanks[name] = individuals
+            frequencies = overall_frequencies(cases.tabulate([name]))
+            rows.states[name][individuals] = draw_states(frequencies, rng.random(len(individuals)))
 
     enumerated = []
     for size in np.unique(row_counts[is_enumerated & (row_counts > 1)]).tolist():

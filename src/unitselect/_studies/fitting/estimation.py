@@ -13,7 +13,7 @@ import numpy as np
 from unitselect._studies.fitting import tuning
 from unitselect._studies.fitting.amounts import estimate_amounts
 from unitselect._studies.fitting.cases import Cases
-from unitselect._studies.fitting.completions import find_needed
+from unitselect._studies.fitting.completions import find_needed, lay_out
 from unitselect._studies.fitting.expert import imaginary_people
 from unitselect._studies.fitting.families import Family, RegressionFamily, TableFamily
 from unitselect._studies.fitting.imputation import Imputations, impute
@@ -68,16 +68,20 @@ def estimate_model(
     imaginary = _expert_counts(cases, members, compact, options)
 
     families: dict[str, Family] = {}
-    for name in incomplete:
-        if name in compact:
-            families[name] = RegressionFamily(members[name])
-        else:
-            families[name] = TableFamily(cases, members[name], options.smoothing, imaginary.get(name))
     imputations = Imputations({}, {}, cases, has_settled=True)
-    if families:
+    if incomplete:
+        rng = np.random.default_rng(options.seed)
+        layout = lay_out(cases, is_needed, rng)
+        for name in incomplete:
+            if name in compact:
+                families[name] = RegressionFamily(layout, members[name])
+            else:
+                families[name] = TableFamily(
+                    layout, members[name], cases, options.smoothing, imaginary.get(name)
+                )
         anchored = {member for name in imaginary for member in members[name]}
         exchangeable = [name for name in graph.latent if name not in anchored]
-        imputations = impute(cases, graph, families, exchangeable, options.seed, options.progress)
+        imputations = impute(layout, graph, families, exchangeable, rng, options.progress)
 
     variables = []
     tables = {}
@@ -121,7 +125,7 @@ def estimate_model(
         poor_tables=find_poor_tables(model, posterior, imputations),
     )
     attach_posterior(model, posterior)
-    model.assumptions = describe_fit(model, posterior, cases, options.expert_people if imaginary else 0.0)
+    model.assumptions = describe_fit(model, posterior, cases, options.expert_people)
     warn_of_unseen_rows(model, posterior)
     warn_of_failed_checks(posterior)
     return model

@@ -1,7 +1,8 @@
 """The mechanism of each variable, as the Gibbs sampler of `imputation` sees it.
 
 A *family* is a variable with its causes. It holds one draw of its parameters, and follows the states of its members in
-every row. A row in which the variable itself is left unknown adds nothing to its likelihood.
+the rows, which the sampler changes in place. A row in which the variable itself is left unknown adds nothing to its
+likelihood.
 """
 
 import math
@@ -22,9 +23,6 @@ class Family(Protocol):
     """What the sampler asks of a mechanism. `members` are the causes, and last the variable itself."""
 
     members: tuple[str, ...]
-
-    def follow(self, layout: Completions) -> None:
-        """Take up the rows, whose arrays the sampler goes on to change in place."""
 
     def update(self, rng: np.random.Generator | None) -> float:
         """Give the rows' log likelihood, and then draw the parameters given the rows. With no `rng`, estimate them."""
@@ -52,7 +50,12 @@ class TableFamily:
     """
 
     def __init__(
-        self, known: Cases, members: Sequence[str], smoothing: float, imaginary: Tensor | None
+        self,
+        layout: Completions,
+        members: Sequence[str],
+        known: Cases,
+        smoothing: float,
+        imaginary: Tensor | None,
     ) -> None:
         self.members = tuple(members)
         self._shape = known.shape(members)
@@ -64,8 +67,8 @@ class TableFamily:
         self._log_table = np.zeros(self._size + 1)
         self._counts = np.zeros(self._shape)
 
-    def follow(self, layout: Completions) -> None:
-        rows = self._rows = layout.rows
+        rows = layout.rows
+        self._rows = rows
         is_counted = rows.are_known(self.members[-1:])
         self._cells = np.where(is_counted, rows.configurations(self.members), self._size)
         may_change = layout.may_change(self.members)
@@ -120,11 +123,9 @@ class RegressionFamily:
     one step of Newton's method keeps up with the mode.
     """
 
-    def __init__(self, members: Sequence[str]) -> None:
+    def __init__(self, layout: Completions, members: Sequence[str]) -> None:
         self.members = tuple(members)
         self._update_count = 0
-
-    def follow(self, layout: Completions) -> None:
         rows = layout.rows
         *causes, name = self.members
         self._mode, self._precision_root = fit_regression(rows, name, causes)

@@ -22,13 +22,12 @@ import numpy as np
 from unitselect._solve.sampling import draw_states
 from unitselect._studies.fitting import tuning
 from unitselect._studies.fitting.cases import Cases, States
-from unitselect._studies.fitting.completions import EnumeratedCases, lay_out
+from unitselect._studies.fitting.completions import Completions, EnumeratedCases
 from unitselect._studies.fitting.families import Family, TableFamily
 from unitselect._studies.fitting.latent_states import align_labels, merge_and_split
 from unitselect._utils.limits import Progress, ProgressCallback
 from unitselect.formats.causal_graph import DirectedGraph
 from unitselect.model import Tensor
-from unitselect.model.posterior import overall_frequencies
 
 
 class Imputations(NamedTuple):
@@ -53,15 +52,15 @@ class Imputations(NamedTuple):
 
 
 def impute(
-    cases: Cases,
+    layout: Completions,
     graph: DirectedGraph,
     families: Mapping[str, Family],
     exchangeable: Sequence[str],
-    seed: int,
+    rng: np.random.Generator,
     progress: ProgressCallback | None,
 ) -> Imputations:
     """Run the sampler. The `exchangeable` variables are latent ones whose states nothing but the data tells apart."""
-    sampler = _GibbsSampler(cases, graph, families, np.random.default_rng(seed), progress)
+    sampler = _GibbsSampler(layout, graph, families, rng, progress)
     table_members = {
         name: family.members for name, family in families.items() if isinstance(family, TableFamily)
     }
@@ -92,7 +91,7 @@ class _GibbsSampler:
 
     def __init__(
         self,
-        cases: Cases,
+        layout: Completions,
         graph: DirectedGraph,
         families: Mapping[str, Family],
         rng: np.random.Generator,
@@ -101,7 +100,7 @@ class _GibbsSampler:
         self._families = families
         self._rng = rng
         self._progress = progress
-        self._layout = lay_out(cases, graph)
+        self._layout = layout
         self._families_of = {
             name: [family for family in families.values() if name in family.members] for name in graph.order
         }
@@ -109,11 +108,7 @@ class _GibbsSampler:
         self._sweep_count = 0
         self._planned_sweeps = 0
         self._refining_sweeps = tuning.EM_STEPS if graph.latent else 0
-        for name, positions in self._layout.blanks.items():
-            frequencies = overall_frequencies(cases.tabulate([name]))
-            self.rows.states[name][positions] = draw_states(frequencies, rng.random(len(positions)))
         for family in families.values():
-            family.follow(self._layout)
             family.update(None)
 
     def find_best_mode(self, latent: Sequence[str], table_members: Mapping[str, Sequence[str]]) -> None:
