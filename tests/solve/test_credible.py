@@ -11,7 +11,7 @@ from processes import EXAMPLES, unitselect
 from scipy import stats
 
 import unitselect as us
-from unitselect._solve import tuning
+from unitselect._solve.credible import tuning
 
 pytestmark = pytest.mark.filterwarnings("ignore::unitselect.UnitSelectWarning")
 

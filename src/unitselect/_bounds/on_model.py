@@ -43,7 +43,7 @@ from unitselect.model import Model
 from unitselect.model.grids import joint_states
 from unitselect.objective import Benefit, Event, Objective, Potential, Term, unit_names
 from unitselect.objective.benefit import states_named
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 _CONTRARIANS_NOTE = "the model has contrarians under every coupling, so the bounds allow for them"
 _LOOSE_NOTE = "the model was not solved exactly, so the bounds are valid but may be wider than need be"
@@ -146,7 +146,7 @@ def bounds_on_model(
     benefit = benefit.resolve(model)
     units = [model[name].name for name in names]
     _check_units(model, benefit, units)
-    scope = Scope(model, [benefit], units)
+    scope = QuestionScope(model, [benefit], units)
     scope.check_identified()
     strata = _stratum_rates(model, benefit, units)
     solver = _ResponderSolver(model, benefit, units, strata, limits)

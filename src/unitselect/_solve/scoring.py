@@ -21,7 +21,7 @@ from unitselect.model import Model, Tensor
 from unitselect.model.grids import ANY
 from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class RowScorer:
     ) -> None:
         posterior = posterior_of(model)
         self._valuer: RowValuer | _SegmentValuer
-        if posterior and not Scope(model, [objective], units).used.isdisjoint(posterior.regressions):
+        if posterior and not QuestionScope(model, [objective], units).used.isdisjoint(posterior.regressions):
             self._valuer = _SegmentValuer(model, objective, units, coupling, limits)
         else:
             self._valuer = RowValuer(model, objective, units, coupling, limits, tuning.ASSUMED_ROW_COUNT)

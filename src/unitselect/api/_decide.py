@@ -20,7 +20,7 @@ from unitselect.model.influence_diagram import why_a_diagram
 from unitselect.objective import Objective
 from unitselect.objective.arguments import Conditions, as_events
 from unitselect.objective.levers import lever_costs, lever_names, lever_objective
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 __all__ = ["Choice", "Recommendation", "Solution", "StrategyRule", "decide"]
 
@@ -191,7 +191,7 @@ def decide(
             coupling=coupling,
             request=Request(top, minimize),
         )
-        scope = Scope(loaded, [resolved, question.evidence], (), question.costs)
+        scope = QuestionScope(loaded, [resolved, question.evidence], (), question.costs)
         scope.check_identified()
         result = choose_levers(question, engine, limits, scheduler)
         result = replace(result, assumptions=(*result.assumptions, *scope.cautions()))

@@ -26,7 +26,7 @@ from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective, as_objective
 from unitselect.objective.goals import objectives_by_arm
 from unitselect.objective.profit import Profit
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 
 @checked(writes={"report": None})
@@ -301,7 +301,7 @@ def _judge_on_model(
     judged = as_policy(policy)
     arms = objectives_by_arm(as_objective(objective), model)
     # A column that the model lacks gets its error from the solver.
-    scope = Scope(model, arms.objectives, [name for name in columns_read(judged) if name in model])
+    scope = QuestionScope(model, arms.objectives, [name for name in columns_read(judged) if name in model])
     scope.check_identified()
     result = judge_on_model(model, arms, judged.rule, coupling, limits)
     result = replace(result, assumptions=(*result.assumptions, *scope.cautions_on_policy()))

@@ -21,7 +21,7 @@ from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.goals import objectives_by_arm
 from unitselect.objective.profit import Profit
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 
 @checked(writes={"output": policy_suffix, "report": None})
@@ -164,10 +164,10 @@ def policy(
     causal_model = as_model(model)
     arms = objectives_by_arm(as_objective(objective), causal_model)
     names = unit_names(causal_model, units, arms.objectives[0])
-    Scope(causal_model, arms.objectives, names).check_identified()
+    QuestionScope(causal_model, arms.objectives, names).check_identified()
     question = PolicyQuestion(arms, names, coupling, depth, budget, split)
     result = find_policy(causal_model, question, limits)
-    cautions = Scope(causal_model, arms.objectives, columns_read(result)).cautions_on_policy()
+    cautions = QuestionScope(causal_model, arms.objectives, columns_read(result)).cautions_on_policy()
     result = replace(result, assumptions=(*result.assumptions, *cautions))
     if posterior_of(causal_model):
         from unitselect._solve.credible.answers import with_gain_interval

@@ -11,7 +11,7 @@ from unitselect.formats import ModelSource, as_model
 from unitselect.model.posterior import posterior_of
 from unitselect.objective import Objective, as_objective
 from unitselect.objective.profit import Profit
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 
 @checked()
@@ -133,7 +133,7 @@ def answer_query(
     limits = Limits.starting_now(threads, time_limit, memory_limit, progress)
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
-    scope = Scope(causal_model, [resolved], ())
+    scope = QuestionScope(causal_model, [resolved], ())
     scope.check_identified()
     problem = UnitProblem(causal_model, resolved, units=(), coupling=coupling, limits=limits)
     value, assumptions = population_value(problem, engine, limits, scheduler)

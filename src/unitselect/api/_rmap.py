@@ -8,12 +8,12 @@ from unitselect._solve.units.problems import Request, UnitProblem
 from unitselect._utils.arguments import checked
 from unitselect._utils.errors import ObjectiveError
 from unitselect._utils.limits import Limits, ProgressCallback
-from unitselect.api._support.answers import reviewed_selection
+from unitselect.api._support.answers import completed_selection
 from unitselect.api._support.notices import repeat_cautions
 from unitselect.formats import ModelSource, as_model
 from unitselect.objective import Objective, Term, unit_names
 from unitselect.objective.arguments import Conditions, as_events
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 
 @checked()
@@ -135,12 +135,12 @@ def rmap(
     is_factual = not any(event.subject.interventions for event in (*term.events, *term.given))
     names = unit_names(causal_model, units)
     objective = Objective((term,)).resolve(causal_model)
-    Scope(causal_model, [objective], names).check_identified()
+    QuestionScope(causal_model, [objective], names).check_identified()
     request = Request(top, minimize, min_share)
     problem = UnitProblem(
         causal_model, objective, names, coupling, request, reverse_map=is_factual, limits=limits
     )
-    selection = reviewed_selection(
+    selection = completed_selection(
         select_units(problem, engine, limits, scheduler), problem, confidence, limits
     )
     repeat_cautions(selection.assumptions)

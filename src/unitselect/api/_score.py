@@ -17,7 +17,7 @@ from unitselect.formats import ModelSource, as_model
 from unitselect.model.assumptions import cautions
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.profit import Profit
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 
 @checked(writes={"output": table_suffix}, may_replace="rows")
@@ -140,7 +140,7 @@ def score(
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
     names = unit_names(causal_model, units, resolved)
-    scope = Scope(causal_model, [resolved], names)
+    scope = QuestionScope(causal_model, [resolved], names)
     scope.check_identified()
 
     scorer = RowScorer(causal_model, resolved, names, coupling, limits)

@@ -9,12 +9,12 @@ from unitselect._utils.arguments import checked
 from unitselect._utils.files import PathLike
 from unitselect._utils.limits import Limits, ProgressCallback
 from unitselect._utils.notices import warn
-from unitselect.api._support.answers import reviewed_selection
+from unitselect.api._support.answers import completed_selection
 from unitselect.api._support.notices import check_short_rule_options, repeat_cautions
 from unitselect.formats import ModelSource, as_model
 from unitselect.objective import Objective, as_objective, unit_names
 from unitselect.objective.profit import Profit
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 __all__ = ["EstimatedUnit", "RankedUnit", "Selection", "select"]
 
@@ -155,7 +155,7 @@ def select(
     causal_model = as_model(model)
     resolved = as_objective(objective).resolve(causal_model)
     names = unit_names(causal_model, units, resolved)
-    Scope(causal_model, [resolved], names).check_identified()
+    QuestionScope(causal_model, [resolved], names).check_identified()
     problem = UnitProblem(
         causal_model, resolved, names, coupling, Request(top, minimize, min_share), limits=limits
     )
@@ -168,7 +168,7 @@ def select(
         check_short_rule_options(engine, scheduler)
         selection = select_segments(problem, max_conditions, limits)
 
-    selection = reviewed_selection(selection, problem, confidence, limits)
+    selection = completed_selection(selection, problem, confidence, limits)
     repeat_cautions(selection.assumptions)
     if advice := rare_unit_advice(selection):
         warn(advice)

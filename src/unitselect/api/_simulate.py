@@ -23,7 +23,7 @@ from unitselect.model import Model, Variable
 from unitselect.model.assumptions import GuessedOrder, cautions
 from unitselect.model.model import observed_names
 from unitselect.objective.arguments import Conditions, as_events
-from unitselect.objective.review import assumptions_of_whole
+from unitselect.objective.scope import assumptions_of_whole
 from unitselect.objective.terms import Event
 
 _SETTING_FORMS = "Write X=x, or X in {a, b} to assign states at random"

@@ -19,7 +19,7 @@ from unitselect.model import InfluenceDiagram, MarkovNetwork, Model
 from unitselect.model.assumptions import cautions, without_cautions
 from unitselect.model.markov import bayesian_variables
 from unitselect.model.summary import VariableSummary, summarize, summary_html
-from unitselect.objective.review import assumptions_of_whole
+from unitselect.objective.scope import assumptions_of_whole
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from unitselect.model import tuning
 from unitselect.model.grids import align_axes
 from unitselect.model.variable import Tensor, Variable
 
-Term = tuple[str, ...]
+RegressionTerm = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Regression:
         The intercept of each state, and then the weights of each term, with its last cause changing fastest.
     """
 
-    terms: tuple[Term, ...]
+    terms: tuple[RegressionTerm, ...]
     scores: Tensor
     coefficients: Tensor
 
@@ -48,7 +48,7 @@ class Regression:
         """The causes, each of which has a term of its own."""
         return [term[0] for term in self.terms if len(term) == 1]
 
-    def weights(self, cards: Mapping[str, int]) -> dict[Term, Tensor]:
+    def weights(self, cards: Mapping[str, int]) -> dict[RegressionTerm, Tensor]:
         """Give each term's weights, with an axis for each of its causes. `cards` has their cardinalities."""
         weights = {}
         start = len(self.scores)
@@ -73,7 +73,7 @@ class Regression:
         # Small weights go first, which keeps most tables small. Terms that share causes stay together, at the end.
         terms = sorted(weights, key=lambda term: (len(term) > 1, np.ptp(weights[term])))
         chain: list[Variable] = []
-        previous: Term = ()
+        previous: RegressionTerm = ()
         sums = np.zeros((), dtype=np.int64)
         offset = 0.0
         for term in terms:
@@ -90,9 +90,9 @@ class Regression:
         return [*chain, replace(variable, parents=previous, table=table)]
 
 
-def _without_nested_terms(weights: Mapping[Term, Tensor]) -> dict[Term, Tensor]:
+def _without_nested_terms(weights: Mapping[RegressionTerm, Tensor]) -> dict[RegressionTerm, Tensor]:
     """Add each term into a larger one that has all its causes, if there is one. Fewer weights are then rounded."""
-    merged: dict[Term, Tensor] = {}
+    merged: dict[RegressionTerm, Tensor] = {}
     for term in sorted(weights, key=len, reverse=True):
         host = next((larger for larger in merged if set(term) <= set(larger)), None)
         if host is None:

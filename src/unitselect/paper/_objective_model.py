@@ -22,7 +22,7 @@ from unitselect.formats._write import writable_format
 from unitselect.model import Model, Variable
 from unitselect.objective import Benefit, Objective, Term, as_objective, parse_names
 from unitselect.objective.profit import Profit
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 from unitselect.objective.terms import quote_name
 from unitselect.paper.mixture import build_mixture
 from unitselect.paper.side_files import JSON_SUFFIX, JSON_VERSION, is_uai, output_paths, uai_side_files
@@ -245,7 +245,7 @@ def objective_model(
     resolved = as_objective(objective).resolve(model)
     unit_names = tuple(dict.fromkeys(model[name].name for name in parse_names(units)))
     couplings = needed_couplings(model, resolved, unit_names, coupling)
-    scope = Scope(model, [resolved], unit_names)
+    scope = QuestionScope(model, [resolved], unit_names)
     scope.check_identified()
     assumptions = (*describe_assumptions(model, couplings), *scope.cautions())
     model, resolved = with_amount_variables(model, resolved)

@@ -12,7 +12,7 @@ from unitselect._results.model_judgement import ModelJudgement
 from unitselect._results.policy import Policy, action_names, columns_read
 from unitselect._results.rule_tree import states_of
 from unitselect._results.selection import Selection
-from unitselect._solve.credible.intervals import Choice, Figures, Interval, IntervalFinder
+from unitselect._solve.credible.intervals import ChoiceProcedure, Figures, Interval, IntervalFinder
 from unitselect._solve.credible.stacks import Stack
 from unitselect._solve.policies import PolicyQuestion, find_policy
 from unitselect._solve.rules.policy_value import judge_on_model, treated_by_arm
@@ -26,7 +26,7 @@ from unitselect._utils.notices import warn
 from unitselect.model import Model, Tensor
 from unitselect.objective import Benefit, Objective, as_objective
 from unitselect.objective.goals import ArmObjectives, objectives_by_arm
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 _STOPPED = "there is no credible interval, since the search was stopped"
 _Answer = TypeVar("_Answer", Policy, Selection)
@@ -35,7 +35,7 @@ _Answer = TypeVar("_Answer", Policy, Selection)
 def value_interval(problem: UnitProblem, value: float, confidence: float, limits: Limits) -> Interval | None:
     """Give the interval of an objective's value in the whole population."""
     finder = IntervalFinder(problem.model, problem.coupling, confidence, limits)
-    used = Scope(problem.model, [problem.objective], ()).used
+    used = QuestionScope(problem.model, [problem.objective], ()).used
     intervals = finder.intervals(np.array([value]), partial(_values, problem.objective, [{}]), used)
     return _within_range(intervals[0], problem, value) if intervals else None
 
@@ -67,8 +67,10 @@ def with_unit_intervals(
     intervals = finder.intervals(
         np.array([ranked.value for ranked in selection.units]),
         figures_of(selection),
-        Scope(model, [problem.objective], read).used,
-        Choice(Scope(model, [problem.objective], problem.units).used, choose_again, selection.minimize),
+        QuestionScope(model, [problem.objective], read).used,
+        ChoiceProcedure(
+            QuestionScope(model, [problem.objective], problem.units).used, choose_again, selection.minimize
+        ),
     )
     if intervals is None:
         return selection
@@ -175,17 +177,17 @@ def _gain_interval(
     arms: ArmObjectives,
     treated: Sequence[Sequence[TreatedSegment]],
     gain: float,
-    choice: Choice | None,
+    choice: ChoiceProcedure | None,
 ) -> Interval | None:
     if not any(treated):
         return 0.0, 0.0
     read = {name for segments in treated for segment, _, _ in segments for name in segment}
-    used = Scope(finder.model, arms.objectives, read).used
+    used = QuestionScope(finder.model, arms.objectives, read).used
     intervals = finder.intervals(np.array([gain]), partial(_gains, arms, treated), used, choice)
     return intervals[0] if intervals else None
 
 
-def _policy_choice(finder: IntervalFinder, question: PolicyQuestion, arms: ArmObjectives) -> Choice:
+def _policy_choice(finder: IntervalFinder, question: PolicyQuestion, arms: ArmObjectives) -> ChoiceProcedure:
     """Describe the choice of a policy, whose gain is then counted by `arms`. Those need not be the question's own."""
 
     def choose_again(other: Model) -> Figures:
@@ -194,7 +196,7 @@ def _policy_choice(finder: IntervalFinder, question: PolicyQuestion, arms: ArmOb
             return partial(_gains, arms, _treated_by_arm(policy, other))
         return partial(_gains, arms, treated_by_arm(other, arms, policy.rule))
 
-    return Choice(_used_by_choice(finder.model, question, arms), choose_again)
+    return ChoiceProcedure(_used_by_choice(finder.model, question, arms), choose_again)
 
 
 def _interval_under_any_coupling(
@@ -213,11 +215,11 @@ def _interval_under_any_coupling(
 
     choice = None
     if question is not None:
-        choice = Choice(
+        choice = ChoiceProcedure(
             _used_by_choice(finder.model, question, arms),
             lambda other: partial(bounds_of, _find_quietly(other, question, finder)),
         )
-    used = Scope(finder.model, arms.objectives, columns_read(policy)).used
+    used = QuestionScope(finder.model, arms.objectives, columns_read(policy)).used
     estimates = np.array([judgement.gain_lower, judgement.gain_upper])
     intervals = finder.intervals(estimates, partial(bounds_of, policy), used, choice)
     return (intervals[0][0], intervals[1][1]) if intervals else None
@@ -239,7 +241,7 @@ def _question_of(policy: Policy, model: Model, arms: ArmObjectives, coupling: st
 
 
 def _used_by_choice(model: Model, question: PolicyQuestion, arms: ArmObjectives) -> set[str]:
-    return Scope(model, [*question.arms.objectives, *arms.objectives], question.units).used
+    return QuestionScope(model, [*question.arms.objectives, *arms.objectives], question.units).used
 
 
 def _find_quietly(model: Model, question: PolicyQuestion, finder: IntervalFinder) -> Policy:

@@ -6,9 +6,9 @@ confident, and each moves only the end that it threatens.
 The winner's curse
     A unit or a rule that is best in the fitted tables is best partly by luck, and a weak prior does not discount that.
     So the choice is made again on random halves of the people, and valued each time on the other half. The optimism is
-    the posterior mean less that cross-validated figure, and the lower end falls by it. The variance
-    between the splits is added to that of the posterior, as Chernozhukov and others (2018) do for cross-fitting.
-Kinks
+    the posterior mean less that cross-validated figure, and the lower end falls by it. The variance between the splits
+    is added to that of the posterior, as Chernozhukov and others (2018) do for cross-fitting.
+Bias at a kink
     Under a coupling, a share of responders is like max(0, effect), which noise can only raise. At a kink the bias b of
     the estimate grows as the root of the variance, and a draw has twice that variance. So the draws have a bias of
     √2 b, and lie (√2 - 1) b from the estimate on average, from which b is found.
@@ -23,9 +23,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from unitselect._solve import tuning
+from unitselect._solve.credible import tuning
 from unitselect._solve.credible.stacks import Stack
-from unitselect._solve.credible.tables import FittedPart, Versions
+from unitselect._solve.credible.tables import FittedPart, ParameterSets
 from unitselect._utils.errors import CouplingError, ImpossibleError, LimitError
 from unitselect._utils.limits import Limits, Progress
 from unitselect._utils.mentions import option
@@ -36,13 +36,13 @@ from unitselect.model.posterior import Posterior, posterior_of
 Interval = tuple[float, float]
 
 Figures = Callable[[Stack], Tensor]
-"""A function that computes some figures, each in a column, under each version, in a row."""
+"""A function that computes some figures, each in a column, under each parameter set, in a row."""
 
 _KINK_FACTOR = math.sqrt(2) / (math.sqrt(2) - 1)
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChoiceProcedure:
     """How an answer was chosen on the fitted tables.
 
     Attributes
@@ -70,7 +70,11 @@ class IntervalFinder:
     limits: Limits
 
     def intervals(
-        self, estimates: Tensor, figures: Figures, used: Collection[str], choice: Choice | None = None
+        self,
+        estimates: Tensor,
+        figures: Figures,
+        used: Collection[str],
+        choice: ChoiceProcedure | None = None,
     ) -> list[Interval] | None:
         """Give an interval for each figure, or warn and give None if they are out of reach.
 
@@ -87,7 +91,9 @@ class IntervalFinder:
             return None
         return list(zip(np.fmin(lower, estimates).tolist(), np.fmax(upper, estimates).tolist(), strict=True))
 
-    def _ends(self, figures: Figures, used: Collection[str], choice: Choice | None) -> tuple[Tensor, Tensor]:
+    def _ends(
+        self, figures: Figures, used: Collection[str], choice: ChoiceProcedure | None
+    ) -> tuple[Tensor, Tensor]:
         part = self._part(used)
         probe = self._stack(part, part.mean())
         (at_mean,) = figures(probe)
@@ -112,7 +118,7 @@ class IntervalFinder:
         return centre - below, centre + above
 
     def _draw(self, part: FittedPart, figures: Figures, probe: Stack) -> Tensor:
-        """Compute the figures for as many draws as the work allows. The `probe` has done so for one version."""
+        """Compute the figures for as many draws as the work allows. The `probe` has done so for one parameter set."""
         count = int(np.clip(tuning.POSTERIOR_WORK / probe.work, tuning.MIN_DRAWS, tuning.MAX_DRAWS))
         batch_size = 1 if part.has_regressions else max(int(tuning.MAX_STACK_SIZE / probe.size), 1)
         rng = np.random.default_rng([self.posterior.seed, 0])
@@ -134,7 +140,7 @@ class IntervalFinder:
         margin = stdtrit(len(draws) - 1, 1 - tail) * draws.std(axis=0, ddof=1) * math.sqrt(1 + 1 / len(draws))
         return margin, margin.copy()
 
-    def _cross_validate(self, choice: Choice) -> Tensor:
+    def _cross_validate(self, choice: ChoiceProcedure) -> Tensor:
         """Choose on each half of the people and value on the other. Give the mean of the two, for each split."""
         part = self._part(choice.used)
         rng = np.random.default_rng([self.posterior.seed, 1])
@@ -171,8 +177,8 @@ class IntervalFinder:
             )
         return part
 
-    def _stack(self, part: FittedPart, versions: Versions) -> Stack:
-        return Stack(part, versions, self.coupling, self.quiet_limits)
+    def _stack(self, part: FittedPart, parameter_sets: ParameterSets) -> Stack:
+        return Stack(part, parameter_sets, self.coupling, self.quiet_limits)
 
     def _report(self, stage: str, fraction: float) -> None:
         if self.limits.progress:

@@ -1,15 +1,15 @@
-"""Valuing segments under many versions of a model's tables at once.
+"""Valuing segments under many sets of a model's parameters at once.
 
-The versions are stacked into one model, in which a root says which of them holds. A pass up and down its circuits then
-gives a segment's sums under every version, as the derivatives by that root's indicators.
+The sets are stacked into one model, in which a root says which of them holds. A pass up and down its circuits then
+gives a segment's sums under every parameter set, as the derivatives by that root's indicators.
 """
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from unitselect._solve import tuning
-from unitselect._solve.credible.tables import FittedPart, Versions
+from unitselect._solve.credible import tuning
+from unitselect._solve.credible.tables import FittedPart, ParameterSets
 from unitselect._solve.rules.population import Population, SharesAndValues
 from unitselect._solve.rules.treated import NamedSegment
 from unitselect._utils.limits import Limits
@@ -18,33 +18,35 @@ from unitselect.objective import Objective
 
 
 class Stack:
-    """Some versions of a part of a fitted model.
+    """Some parameter sets for a part of a fitted model, as one model.
 
     Attributes
     ----------
     count
-        The number of versions.
+        The number of parameter sets.
     size
         The most numbers that any evaluation has held at once, roughly.
     work
-        The work of making the versions and of all the evaluations so far, in multiplications.
+        The work of making the parameter sets and of all the evaluations so far, in multiplications.
     is_coupled
         Whether any of those needed a coupling.
     """
 
-    def __init__(self, part: FittedPart, versions: Versions, coupling: str | None, limits: Limits) -> None:
+    def __init__(
+        self, part: FittedPart, parameter_sets: ParameterSets, coupling: str | None, limits: Limits
+    ) -> None:
         self._part = part
-        self._versions = versions
+        self._parameter_sets = parameter_sets
         self._coupling = coupling
         self._limits = limits
-        self._model = part.stacked(versions)
-        self.count = versions.count
-        self.size = float(part.entry_count * versions.count)
+        self._model = part.stacked(parameter_sets)
+        self.count = parameter_sets.count
+        self.size = float(part.entry_count * parameter_sets.count)
         self.work = self.size * tuning.WORK_PER_DRAWN_ENTRY
         self.is_coupled = False
 
     def evaluate(self, objective: Objective, segments: Sequence[NamedSegment]) -> SharesAndValues:
-        """Compute the share and the value of each segment, in a column, under each version, in a row."""
+        """Compute the share and the value of each segment, in a column, under each set, in a row."""
         self._limits.check_time()
         tested = sorted({name for segment in segments for name in segment})
         population = Population(
@@ -71,9 +73,9 @@ class Stack:
         return SharesAndValues(shares * self.count, values)
 
     def models(self) -> Iterator[Model]:
-        """Yield a model for each version, for bounds under any coupling, which cannot be found for all at once."""
+        """Yield a model for each set, for bounds under any coupling, which cannot be found for all at once."""
         self.is_coupled = True
         for number in range(self.count):
             self._limits.check_time()
             self.work += tuning.WORK_PER_SEPARATE_MODEL
-            yield self._part.stacked(self._versions.only(number))
+            yield self._part.stacked(self._parameter_sets.only(number))

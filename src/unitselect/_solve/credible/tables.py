@@ -3,11 +3,10 @@
 Given one imputation, each row of a full table has a Dirichlet posterior. Its prior has two parts:
 
 - The imaginary people of the smoothing, and at least one. Were they spread as the variable is overall, they would
-dilute
-  every effect in a sparse table. So with several parents they are spread as the parents' main effects predict. Those
-  are fitted afresh to each draw's own weights, as in the Bayesian bootstrap (Rubin, 1981).
-- One more person in each state, shared among the rows, so that a state which nobody had is not ruled out. No cell gets
-  more than the half of Jeffreys' prior.
+  dilute every effect in a sparse table. So with several parents they are spread as the parents' main effects predict.
+  Those are fitted afresh to each draw's own weights, as in the Bayesian bootstrap (Rubin, 1981).
+- One more person in each state, shared among the rows, so that a state which nobody had is not ruled out. A cell gets
+  at most half a person, which is Jeffreys' prior.
 
 The coefficients of a regression and the means of amounts have normal posteriors. A half of the people has twice the
 variance of them all, so there the two halves are the estimate plus and minus one draw of its error.
@@ -18,20 +17,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from unitselect._solve import tuning
+from unitselect._solve.credible import tuning
 from unitselect._utils.names import unused_name
 from unitselect.model import Model, Tensor, Variable
 from unitselect.model.posterior import Posterior, smoothed_table
 
 
 @dataclass(frozen=True)
-class Versions:
-    """Some versions of a model's parameters. Each array has a last axis for the versions.
+class ParameterSets:
+    """Several sets of a model's parameters, such as posterior draws. Each array has a last axis for the sets.
 
     Attributes
     ----------
     count
-        The number of versions.
+        The number of parameter sets.
     tables
         Each full table.
     coefficients
@@ -45,10 +44,12 @@ class Versions:
     coefficients: Mapping[str, Tensor]
     mean_shifts: Mapping[str, Tensor]
 
-    def only(self, number: int) -> "Versions":
-        """Pick out one of the versions."""
+    def only(self, number: int) -> "ParameterSets":
+        """Pick out one of the parameter sets."""
         parts = (self.tables, self.coefficients, self.mean_shifts)
-        return Versions(1, *({name: array[..., [number]] for name, array in part.items()} for part in parts))
+        return ParameterSets(
+            1, *({name: array[..., [number]] for name, array in part.items()} for part in parts)
+        )
 
 
 class FittedPart:
@@ -61,7 +62,7 @@ class FittedPart:
     entry_count
         The entries in all its tables.
     has_regressions
-        Whether any of its variables has a regression. Each version then has other auxiliary variables.
+        Whether any of its variables has a regression. Its auxiliary variables then differ from set to set.
     """
 
     def __init__(self, model: Model, posterior: Posterior, names: Collection[str]) -> None:
@@ -71,31 +72,32 @@ class FittedPart:
         self._counts = {name: counts for name, counts in posterior.tables.items() if name in names}
         self._regressions = {name: normal for name, normal in posterior.regressions.items() if name in names}
         self._mean_errors = {name: errors for name, errors in posterior.mean_errors.items() if name in names}
-        self.index = unused_name("version", model)
+        self.index = unused_name("parameter_set", model)
         self.entry_count = sum(model[name].table.size for name in self._counts)
         self.has_regressions = bool(self._regressions)
 
-    def draw(self, first: int, count: int, rng: np.random.Generator) -> Versions:
+    def draw(self, first: int, count: int, rng: np.random.Generator) -> ParameterSets:
         """Draw from the posterior. The draws take the imputations in turn, and the `first` has this number."""
         numbers = np.arange(first, first + count)
         tables = {}
         for name, counts in self._counts.items():
             people = self._with_imaginary(name, counts.counts[numbers % len(counts.counts)], 1.0)
             weights = rng.standard_gamma(people)
-            weights += rng.standard_gamma(self._prior(people if people.ndim <= 3 else weights))
+            has_main_effects = len(self._model[name].parents) > 1
+            weights += rng.standard_gamma(self._prior(weights if has_main_effects else people))
             tables[name] = _normalised(weights)
-        return Versions(count, tables, *self._normal_parts(rng, count, np.ones(count)))
+        return ParameterSets(count, tables, *self._normal_parts(rng, count, np.ones(count)))
 
-    def mean(self) -> Versions:
-        """Give the one version whose parameters are the means of those that `draw` gives."""
+    def mean(self) -> ParameterSets:
+        """Give the posterior mean, as one set."""
         tables = {}
         for name, counts in self._counts.items():
             people = self._with_imaginary(name, counts.counts.mean(axis=0, keepdims=True), 1.0)
             tables[name] = _normalised(people + self._prior(people))
         coefficients = {name: normal.mean.coefficients[:, None] for name, normal in self._regressions.items()}
-        return Versions(1, tables, coefficients, {})
+        return ParameterSets(1, tables, coefficients, {})
 
-    def halves(self, rng: np.random.Generator) -> tuple[Versions, Versions]:
+    def halves(self, rng: np.random.Generator) -> tuple[ParameterSets, ParameterSets]:
         """Split the people in two at random. Give both halves as `fit` would estimate them, and both as `mean` would.
 
         The first half comes from one imputation, and the second is what that leaves of the mean counts. So the two
@@ -115,13 +117,19 @@ class FittedPart:
             )
             as_mean[name] = _normalised(people + self._prior(people))
         normal_parts = self._normal_parts(rng, 1, np.array([1.0, -1.0]))
-        return Versions(2, as_fitted, *normal_parts), Versions(2, as_mean, *normal_parts)
+        return ParameterSets(2, as_fitted, *normal_parts), ParameterSets(2, as_mean, *normal_parts)
 
-    def stacked(self, versions: Versions) -> Model:
-        """Make one model of some versions, whose uniform root `index` says which holds. With a regression, give one."""
-        states = tuple(map(str, range(versions.count)))
+    def stacked(self, parameter_sets: ParameterSets) -> Model:
+        """Make one model of several sets, whose uniform root `index` says which holds. A regression allows only one."""
+        states = tuple(map(str, range(parameter_sets.count)))
         variables = [
-            Variable(self.index, states, (), np.full(versions.count, 1 / versions.count), auxiliary=True)
+            Variable(
+                self.index,
+                states,
+                (),
+                np.full(parameter_sets.count, 1 / parameter_sets.count),
+                auxiliary=True,
+            )
         ]
         cards = {
             variable.name: len(variable.states)
@@ -132,20 +140,20 @@ class FittedPart:
             name = variable.name
             if name in self._regressions:
                 regression = replace(
-                    self._regressions[name].mean, coefficients=versions.coefficients[name][:, 0]
+                    self._regressions[name].mean, coefficients=parameter_sets.coefficients[name][:, 0]
                 )
                 *steps, last = regression.chain(variable, cards)
-                variables += [*steps, self._with_table(last, last.table[..., None], versions)]
+                variables += [*steps, self._with_table(last, last.table[..., None], parameter_sets)]
             elif name in self._counts:
-                variables.append(self._with_table(variable, versions.tables[name], versions))
+                variables.append(self._with_table(variable, parameter_sets.tables[name], parameter_sets))
         return Model(variables, coupling=self._model.coupling)
 
-    def _with_table(self, variable: Variable, tables: Tensor, versions: Versions) -> Variable:
+    def _with_table(self, variable: Variable, tables: Tensor, parameter_sets: ParameterSets) -> Variable:
         """Make the index a variable's last parent."""
         row_means = None
         if variable.name in self._mean_errors:
             means = np.asarray(variable.means if variable.row_means is None else variable.row_means)
-            shifted = means[..., None] + versions.mean_shifts.get(variable.name, 0.0)
+            shifted = means[..., None] + parameter_sets.mean_shifts.get(variable.name, 0.0)
             row_means = np.broadcast_to(shifted, tables.shape).swapaxes(-1, -2)
         parents = (*variable.parents, self.index)
         return replace(variable, parents=parents, table=tables.swapaxes(-1, -2), row_means=row_means)
@@ -184,7 +192,8 @@ class FittedPart:
 def _main_effects_table(people: Tensor) -> Tensor:
     """Fit a log-linear model with a main effect of each parent, by iterative proportional fitting.
 
-    The axes are the parents, the variable and the versions. With under two parents it gives the overall frequencies.
+    The axes are the parents, the variable and the parameter sets. With under two parents it gives the overall
+    frequencies.
     """
     parent_axes = range(people.ndim - 2)
     overall = _normalised(people.sum(axis=tuple(parent_axes), keepdims=True))

@@ -20,7 +20,7 @@ from scipy.special import chdtrc
 from unitselect._studies.fitting import tuning
 from unitselect._studies.fitting.cases import Cases, States
 from unitselect.model import Tensor
-from unitselect.model.regression import Regression, Term
+from unitselect.model.regression import Regression, RegressionTerm
 
 
 class LogisticLikelihood:
@@ -34,7 +34,7 @@ class LogisticLikelihood:
         For each term, the position among the coefficients of the weight that each case has.
     """
 
-    def __init__(self, cases: Cases, name: str, terms: Sequence[Term]) -> None:
+    def __init__(self, cases: Cases, name: str, terms: Sequence[RegressionTerm]) -> None:
         is_known = cases.are_known([name])
         self.outcomes = np.where(is_known, cases.states[name], 0)
         self.people = np.where(is_known, cases.counts, 0.0)
@@ -124,7 +124,7 @@ def covariance_root(precision_root: Tensor) -> Tensor:
 def fit_regression(cases: Cases, name: str, causes: Sequence[str]) -> tuple[Regression, Tensor]:
     """Choose a regression's terms, and give its mode with the Cholesky factor of the precision there."""
     cases = cases.complete_in([*causes, name])
-    terms: tuple[Term, ...] = tuple((cause,) for cause in causes)
+    terms: tuple[RegressionTerm, ...] = tuple((cause,) for cause in causes)
     scores = _choose_scores(cases, name, causes)
     coefficients = np.zeros(0)
     while True:
@@ -140,7 +140,7 @@ def fit_regression(cases: Cases, name: str, causes: Sequence[str]) -> tuple[Regr
         terms += (interaction,)
 
 
-def find_misfit(cases: Cases, name: str, regression: Regression) -> Term | None:
+def find_misfit(cases: Cases, name: str, regression: Regression) -> RegressionTerm | None:
     """Find some causes whose effect the data show not to be as the regression has it, or give None."""
     causes = regression.causes
     cases = cases.complete_in([*causes, name])
@@ -170,7 +170,7 @@ def _choose_scores(cases: Cases, name: str, causes: Sequence[str]) -> Tensor:
     return np.asarray((scores - scores.min()) / (np.ptp(scores) or 1.0) * ranks[-1])
 
 
-def _next_interaction(cases: Cases, name: str, regression: Regression, alpha: float) -> Term | None:
+def _next_interaction(cases: Cases, name: str, regression: Regression, alpha: float) -> RegressionTerm | None:
     """Find the most significant term with one more cause than an existing one, if any is significant at `alpha`."""
     probabilities = LogisticLikelihood(cases, name, regression.terms).probabilities(regression)
     mean_scores = regression.scores @ probabilities

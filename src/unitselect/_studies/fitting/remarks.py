@@ -19,7 +19,7 @@ from unitselect.model import Model, Variable
 from unitselect.model.assumptions import guessed_order
 from unitselect.model.posterior import Posterior, TableCounts
 from unitselect.model.validation import row_name
-from unitselect.objective.review import describe_dependences
+from unitselect.objective.scope import describe_dependences
 
 
 def describe_fit(

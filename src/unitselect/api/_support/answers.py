@@ -6,14 +6,14 @@ from unitselect._results.selection import Selection, variable_names
 from unitselect._solve.units.problems import UnitProblem
 from unitselect._utils.limits import Limits
 from unitselect.model.posterior import posterior_of
-from unitselect.objective.review import Scope
+from unitselect.objective.scope import QuestionScope
 
 
-def reviewed_selection(
+def completed_selection(
     selection: Selection, problem: UnitProblem, confidence: float, limits: Limits
 ) -> Selection:
     """Complete the answer of `select` or `rmap`."""
-    scope = Scope(problem.model, [problem.objective], variable_names(selection.units))
+    scope = QuestionScope(problem.model, [problem.objective], variable_names(selection.units))
     selection = replace(
         selection, assumptions=(*selection.assumptions, *scope.warn_of_timing(), *scope.cautions())
     )

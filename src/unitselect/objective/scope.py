@@ -20,7 +20,7 @@ from unitselect.objective import tuning
 from unitselect.objective.terms import Objective
 
 
-class Scope:
+class QuestionScope:
     """The part of a model that a question uses.
 
     Parameters
@@ -168,4 +168,4 @@ def assumptions_of_whole(model: Model) -> tuple[str, ...]:
     """List a model's assumptions, with a caution for each check that it failed if it is a fitted one."""
     if posterior_of(model) is None:
         return model.assumptions
-    return (*model.assumptions, *Scope(model, (), observed_names(model)).cautions())
+    return (*model.assumptions, *QuestionScope(model, (), observed_names(model)).cautions())
